@@ -1,0 +1,1 @@
+"""The presets and the trained guides that they name."""

@@ -1,0 +1,3 @@
+version: 1
+sources: [lead, rest]
+model: hints

@@ -1,0 +1,1 @@
+"""The mathematics and its kernels: arrays in, arrays out."""

@@ -1,0 +1,161 @@
+"""The `kernel` decorator: one definition that runs from a prebuilt library or through numba's JIT.
+
+A kernel's annotations are its signature: `int`, `float`, `bool` and the C-contiguous array types below.
+It returns nothing or one scalar. It may call other kernels and `inline` helpers by their bare names.
+numba is imported only when a kernel is first called and no prebuilt library holds it.
+"""
+
+import hashlib
+import marshal
+import threading
+import types
+from collections.abc import Callable
+from functools import cached_property
+from typing import Annotated, Any, TypeVar, cast, get_type_hints
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import prebuilt
+
+F1 = Annotated[NDArray[np.float32], "float32", 1]
+F2 = Annotated[NDArray[np.float32], "float32", 2]
+F3 = Annotated[NDArray[np.float32], "float32", 3]
+F4 = Annotated[NDArray[np.float32], "float32", 4]
+D1 = Annotated[NDArray[np.float64], "float64", 1]
+D2 = Annotated[NDArray[np.float64], "float64", 2]
+D3 = Annotated[NDArray[np.float64], "float64", 3]
+I1 = Annotated[NDArray[np.int64], "int64", 1]
+I2 = Annotated[NDArray[np.int64], "int64", 2]
+I3 = Annotated[NDArray[np.int64], "int64", 3]
+C1 = Annotated[NDArray[np.complex64], "complex64", 1]
+C2 = Annotated[NDArray[np.complex64], "complex64", 2]
+C3 = Annotated[NDArray[np.complex64], "complex64", 3]
+C4 = Annotated[NDArray[np.complex64], "complex64", 4]
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Everything that lets loops vectorise, but infinity and NaN keep their meaning.
+_FAST_MATH = {"reassoc", "contract", "arcp", "nsz", "afn"}
+_SCALARS = {int: "int64", float: "float64", bool: "boolean", type(None): "void"}
+_lock = threading.RLock()
+
+on_compile: Callable[[], None] | None = None
+"""Called before a kernel is compiled rather than loaded, so that a command can explain the wait."""
+
+
+class Kernel:
+    """A function that becomes machine code when first called."""
+
+    def __init__(self, function: Callable[..., Any], *, entry: bool) -> None:
+        self.function = function
+        self.entry = entry
+        self.__doc__ = function.__doc__
+        self._run: Callable[..., Any] = self._first_call
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self._run(*arguments)
+
+    def _globals_used(self) -> dict[str, Any]:
+        scope = self.function.__globals__
+        return {name: scope[name] for name in self.function.__code__.co_names if name in scope}
+
+    @cached_property
+    def name(self) -> str:
+        """Changes with the code, its constants and its callees: numba's cache watches only one file."""
+        code = self.function.__code__
+        digest = hashlib.sha256(code.co_code + marshal.dumps((code.co_consts, code.co_names), 0))
+        for value in self._globals_used().values():
+            if isinstance(value, Kernel):
+                digest.update(value.name.encode())
+            elif isinstance(value, int | float | tuple | np.generic | np.ndarray):
+                digest.update(np.asarray(value).tobytes())
+        if self.entry:
+            digest.update(self.signature.encode())
+        return f"{self.function.__name__}_{digest.hexdigest()[:12]}"
+
+    @cached_property
+    def _hints(self) -> dict[str, Any]:
+        return get_type_hints(self.function, include_extras=True)
+
+    @cached_property
+    def signature(self) -> str:
+        def spell(hint: Any) -> str:
+            if not hasattr(hint, "__metadata__"):
+                return _SCALARS[hint]
+            dtype, dimensions = hint.__metadata__
+            return f"{dtype}[{':, ' * (dimensions - 1)}::1]"
+
+        arguments = (spell(hint) for name, hint in self._hints.items() if name != "return")
+        return f"{spell(self._hints['return'])}({', '.join(arguments)})"
+
+    def dispatcher(self, *, cache: bool = False) -> Any:
+        """A numba function for this kernel, not yet compiled."""
+        import numba
+
+        callees = {name: k._callee for name, k in self._globals_used().items() if isinstance(k, Kernel)}
+        copy = types.FunctionType(self.function.__code__, self.function.__globals__ | callees)
+        copy.__qualname__ = self.name
+        options = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
+        if not cache:
+            return numba.njit(copy, no_cpython_wrapper=True, forceinline=not self.entry, **options)
+        try:
+            return numba.njit(copy, cache=True, **options)
+        except RuntimeError:  # nowhere to write a cache
+            return numba.njit(copy, **options)
+
+    @cached_property
+    def _callee(self) -> Any:
+        return self.dispatcher()
+
+    def _compile(self) -> Callable[..., Any]:
+        from numba.core import event
+
+        class Notice(event.Listener):
+            def on_start(self, _: Any) -> None:
+                if on_compile:
+                    on_compile()
+
+            def on_end(self, _: Any) -> None:
+                pass
+
+        dispatcher = self.dispatcher(cache=True)
+        with event.install_listener("numba:compile", Notice()):
+            dispatcher.compile(self.signature)
+        dispatcher.disable_compile()
+        return cast(Callable[..., Any], dispatcher)
+
+    def _checked(self, run: Callable[..., Any]) -> Callable[..., Any]:
+        """Prebuilt code trusts its arguments, so check them as the JIT would."""
+        hints = [hint for name, hint in self._hints.items() if name != "return"]
+        arrays = [
+            (position, np.dtype(hint.__metadata__[0]), hint.__metadata__[1])
+            for position, hint in enumerate(hints)
+            if hasattr(hint, "__metadata__")
+        ]
+
+        def call(*arguments: Any) -> Any:
+            for position, dtype, dimensions in arrays:
+                array = arguments[position]
+                if array.dtype != dtype or array.ndim != dimensions or not array.flags.c_contiguous:
+                    raise TypeError(f"argument {position} of {self.name} does not fit {self.signature}")
+            return run(*arguments)
+
+        return call
+
+    def _first_call(self, *arguments: Any) -> Any:
+        with _lock:
+            if self._run == self._first_call:
+                built = prebuilt.find(self.name)
+                self._run = self._checked(built) if built else self._compile()
+        return self._run(*arguments)
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` for its annotated types. Arguments are positional."""
+    return cast(Function, Kernel(function, entry=True))
+
+
+def inline(function: Function) -> Function:
+    """A helper that only kernels call, compiled for whatever types they pass."""
+    return cast(Function, Kernel(function, entry=False))

@@ -1,0 +1,1 @@
+"""Guides: each turns one kind of evidence into hints."""

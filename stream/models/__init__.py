@@ -1,0 +1,1 @@
+"""Models: each explains a frame as one power spectrum per source."""

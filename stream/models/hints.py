@@ -1,0 +1,20 @@
+"""The model that learns nothing: the guides' shares are the masks."""
+
+from dataclasses import dataclass
+
+from ...core.kernel import F2, F3
+from ..stage import Context, Hints, Model
+
+
+@dataclass(frozen=True)
+class Settings:
+    pass
+
+
+class HintsAlone(Model):
+    def explain(self, power: F2, hints: Hints) -> F3:
+        return hints.share
+
+
+def build(context: Context, settings: Settings) -> Model:
+    return HintsAlone()

@@ -1,0 +1,1 @@
+from .hints import Settings, build  # noqa: F401

@@ -1,0 +1,168 @@
+"""The engine: blocks of audio in, blocks of stems out."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from ..core.kernel import F2, F3
+from . import consistency, limits
+from .archive import read_archive, write_archive
+from .blocks import as_frames
+from .config import Entry
+from .errors import InputError
+from .framer import Framer
+from .grid import plan
+from .job import Job, check_values, resolve
+from .label import Label
+from .pipeline import Pipeline
+from .stage import Context
+from .state import Delay, Stateful
+
+Path = str | os.PathLike[str]
+Excerpts = Callable[[float, float], Iterable[np.ndarray]]
+"""Gives the blocks of a recording from one time to another, in seconds; fewer at its end."""
+
+CHECKPOINT_VERSION = 1
+
+
+class Separator(Stateful):
+    """Separates a stream of any length in bounded memory. docs/python.md describes the keywords.
+
+    `sources` names the stems, and `latency` is their delay in samples.
+    """
+
+    STATE = ("_framer", "_pipeline", "_renderer", "_dry", "_ready", "_waiting", "_seen", "_flat", "replaced")
+
+    def __init__(
+        self,
+        samplerate: int,
+        channels: int = 1,
+        preset: str | None = None,
+        *,
+        latency_ms: float | None = None,
+        examples: Mapping[str, Any] | None = None,
+        labels: Path | Sequence[Label] | None = None,
+        config: Path | None = None,
+        settings: Mapping[str, Any] | None = None,
+        sources: int | None = None,
+    ) -> None:
+        if isinstance(labels, str | os.PathLike):
+            from .label_files import read_labels
+
+            labels = read_labels(labels)
+        marks = [Label(*label) for label in labels or ()]
+        job = resolve(
+            preset=preset,
+            config=config,
+            settings=settings,
+            sources=sources,
+            latency_ms=latency_ms,
+            example_names=list(examples or ()),
+            label_names=[label.source for label in marks],
+        )
+        self._assemble(samplerate, channels, job, marks)
+        for name, example in (examples or {}).items():
+            self.learn(name, example)
+
+    def _assemble(self, samplerate: int, channels: int, job: Job, labels: list[Label]) -> None:
+        grid, ahead = plan(samplerate, channels, job.engine)
+        self._job, self._labels, self._context = job, labels, Context(grid, job, ahead)
+        self._pipeline = Pipeline(self._context)
+        left = Context(grid, job, ahead - self._pipeline.delay)
+        self._renderer = consistency.build(left, job.section("consistency"))
+        self._framer = Framer(grid, self._pipeline.guide_delay)
+        self.samplerate, self.channels = grid.samplerate, grid.channels
+        self.sources = job.sources
+        self.latency = grid.synthesis - 1 + (self._pipeline.delay + self._renderer.delay) * grid.hop
+        self.replaced = 0  # samples that were NaN or infinite
+        self._dry = Delay(self.latency, (channels,))
+        self._ready = np.zeros((len(self.sources) - 1, grid.hop - 1, channels), np.float32)
+        self._waiting = grid.hop - 1
+        self._seen = 0
+        self._flat = channels == 1
+        self._floor = np.float32(10 ** (-job.engine.max_reduction / 20))
+        self._floor_source = job.source_index(job.engine.max_reduction_in or self.sources[0])
+
+    def process(self, block: Any) -> dict[str, np.ndarray]:
+        """Each source's float32 audio, shaped like `block` and `latency` samples late."""
+        frames, replaced = as_frames(block, self.channels)
+        self.replaced += replaced
+        self._flat = np.ndim(block) == 1
+        stems = np.empty((len(self.sources), *frames.shape), np.float32)
+        done = self._deliver(self._ready[:, : self._waiting], stems, 0)
+        for batch in self._framer.push(frames):
+            spectrum, masks = self._pipeline(batch)
+            if self._floor:
+                masks *= 1 - self._floor
+                masks[:, self._floor_source] += self._floor
+            done = self._deliver(self._renderer(spectrum, masks), stems, done)
+        stems[:-1, : max(0, self.latency - self._seen)] = 0  # masks smear sound to before the start
+        self._seen += len(frames)
+        stems[-1] = self._dry(frames)
+        for stem in stems[:-1]:
+            stems[-1] -= stem
+        return dict(zip(self.sources, stems[..., 0] if self._flat else stems, strict=True))
+
+    def _deliver(self, audio: F3, stems: F3, done: int) -> int:
+        """Append what fits of `audio` to `stems`; less than a hop is left waiting for the next block."""
+        fits = min(audio.shape[1], stems.shape[1] - done)
+        stems[:-1, done : done + fits] = audio[:, :fits]
+        self._waiting = audio.shape[1] - fits
+        self._ready[:, : self._waiting] = audio[:, fits:]
+        return done + fits
+
+    def flush(self) -> dict[str, np.ndarray]:
+        """The last `latency` samples of each source. It is as if that much silence were processed."""
+        silence: F2 = np.zeros((self.latency, self.channels), np.float32)
+        return self.process(silence[:, 0] if self._flat else silence)
+
+    def learn(self, source: str, example: Any) -> None:
+        """Teach a source, at any moment, from a recording's or profile's path or an array at this rate."""
+        self._job.source_index(source)
+
+    def save_profile(self, source: str, path: Path) -> None:
+        """Store what has been learned about a source, for `examples=` or `--source`."""
+        raise NotImplementedError
+
+    def _study(self, excerpts: Excerpts, *, start: float = 0.0, prime: float = 0.0) -> None:
+        """Before separating a file from `start` seconds on: learn from its labels and its opening."""
+
+    def save(self, path: Path) -> None:
+        """Store the whole state, atomically; `Separator.load` carries on from it exactly."""
+        self._save(path, None)
+
+    def _save(self, path: Path, extra: Any) -> None:
+        """`extra` is any JSON value that must be stored in the same atomic step."""
+        # Defaults are written out, so that a later release's defaults cannot change a resumed run.
+        values = dict(self._job.values)
+        for section in ("", *self._job.engine.guides, self._job.engine.model, "consistency"):
+            prefix = f"{section}." if section else ""
+            values |= {prefix + key: value for key, value in asdict(self._job.section(section)).items()}
+        meta = {"samplerate": self.samplerate, "channels": self.channels, "settings": values}
+        meta |= {"labels": self._labels, "extra": extra}
+        write_archive(path, "checkpoint", CHECKPOINT_VERSION, meta, self.state())
+
+    @classmethod
+    def load(cls, path: Path) -> "Separator":
+        """The separator that `save` stored. It needs none of the files that it was first made from."""
+        return cls._load(path)[0]
+
+    @classmethod
+    def _load(cls, path: Path) -> tuple["Separator", Any]:
+        meta, state = read_archive(path, "checkpoint", CHECKPOINT_VERSION, limits.MAX_CHECKPOINT_BYTES)
+        separator = cls.__new__(cls)
+        try:
+            job = Job(
+                check_values({key: Entry(value, "settings") for key, value in meta["settings"].items()})
+            )
+            labels = [Label(*label) for label in meta["labels"]]
+            separator._assemble(meta["samplerate"], meta["channels"], job, labels)
+            separator.restore(state)
+            return separator, meta["extra"]
+        except InputError as fault:
+            raise InputError(f"{path}: {fault}") from None
+        except (KeyError, TypeError, ValueError, AttributeError):
+            raise InputError(f"{path}: damaged, or not an Unbraid checkpoint") from None
