@@ -1,0 +1,149 @@
+"""Picks the sinusoidal peaks among the DDM's bins, and measures their amplitude and phase."""
+
+import math
+
+import numpy as np
+
+from . import ddm
+from .kernel import C3, D1, F1, F3, I1, inline, kernel
+
+# The fields of a peak.
+FREQUENCY = 0  # Hz
+FREQUENCY_SLOPE = 1  # Hz/s
+AMPLITUDE = 2  # of the cosine, at the input's level; root mean square over channels
+AMPLITUDE_SLOPE = 3  # of its logarithm, 1/s
+PHASE = 4  # of the cosine, radians; in the first channel that holds a fair part of it
+AMPLITUDE_CURVE = 5  # second derivative of the amplitude's logarithm, 1/s²
+MISFIT = 6  # in bins: near 0 for one clean sinusoid
+BIN = 7  # where the power peaks
+CHANNELS = 8  # from here on, the real and imaginary part of each channel's amplitude
+
+# Beyond these, in the units of one window, a frame holds an onset or noise and the model runs wild.
+_MOST_GROWTH, _MOST_BEND, _MOST_CHIRP = 10.0, 10.0, 48.0
+_CLOSEST = 0.75  # bins; nearer estimates are ripples on one sinusoid
+_NODES = 32
+
+
+def fields(channels: int) -> int:
+    return CHANNELS + 2 * channels
+
+
+def quadrature(name: str, length: int, synthesis: int) -> tuple[D1, float]:
+    """Weights for integrating against the window at evenly spaced times, and the first of those times."""
+    fall = synthesis / 2 / length
+    nodes = _NODES * min(math.ceil(length / synthesis), 8)
+    time = (np.arange(nodes) + 0.5) / nodes - 1 + fall
+    return ddm.window_at(name, time, fall)[0] / nodes, float(time[0]) - 0.5 / length
+
+
+@inline
+def _exp(z: complex) -> complex:
+    return math.exp(z.real) * complex(math.cos(z.imag), math.sin(z.imag))
+
+
+@inline
+def _response(linear: complex, square: complex, weights: D1, start: float) -> complex:
+    """The window's integral against exp(linear u + square u²)."""
+    step = 1 / len(weights)
+    value = _exp((linear + square * start) * start)
+    ratio = _exp((linear + square * (2 * start + step)) * step)
+    change = _exp(2 * square * step * step)
+    total = 0j
+    for weight in weights:
+        total += complex(value.real * weight, value.imag * weight)
+        value *= ratio
+        ratio *= change
+    return total
+
+
+@inline
+def _weakest_kept(power: F1, found: I1, count: int, heap: F1) -> float:
+    """The power of the len(heap)-th strongest of the first `count` bins in `found`."""
+    heap[:] = 0
+    for n in range(count):
+        value, place = power[found[n]], 0
+        if value <= heap[0]:
+            continue
+        while 2 * place + 1 < len(heap):
+            child = 2 * place + 1
+            if child + 1 < len(heap) and heap[child + 1] < heap[child]:
+                child += 1
+            if heap[child] >= value:
+                break
+            heap[place], place = heap[child], child
+        heap[place] = value
+    return heap[0]
+
+
+@kernel
+def pick(bins: F3, lowest: float, floor: float, misfit: float, peaks: F3, counts: I1) -> None:
+    """Write the BIN of each hop's strongest peaks to `peaks` (hops, capacity, fields), by rising frequency.
+
+    A peak is a maximum of power, above `floor` times the strongest, whose estimated frequency lies near its
+    own bin (a side lobe's points at the main lobe) and above `lowest` bins.
+    """
+    found = np.empty(bins.shape[2], np.int64)
+    heap = np.empty(peaks.shape[1], np.float32)
+    for t in range(len(bins)):
+        power, offset, chirp = bins[t, ddm.POWER], bins[t, ddm.OFFSET], bins[t, ddm.CHIRP]
+        count, strongest = 0, 0.0
+        for k in range(1, len(power) - 1):
+            if power[k] <= power[k - 1] or power[k] < power[k + 1]:
+                continue
+            near = abs(offset[k]) < 1.25 + 0.15 * min(abs(chirp[k]), _MOST_CHIRP)
+            if not (near and k + offset[k] >= lowest and bins[t, ddm.MISFIT, k] <= misfit):
+                continue
+            beaten = False
+            while count and not beaten:
+                last = found[count - 1]
+                if k + offset[k] - last - offset[last] >= _CLOSEST:
+                    break
+                beaten = power[last] >= power[k]
+                count -= 0 if beaten else 1
+            if not beaten:
+                found[count] = k
+                count += 1
+                strongest = max(strongest, power[k])
+        least = max(floor * strongest, _weakest_kept(power, found, count, heap))
+        kept = 0
+        for n in range(count):
+            if power[found[n]] >= least and kept < len(heap):
+                peaks[t, kept, BIN] = found[n]
+                kept += 1
+        counts[t] = kept
+
+
+@kernel
+def measure(bins: F3, plain: C3, weights: D1, start: float, zero: float, bin_hz: float, peaks: F3) -> None:
+    """Fill in the peaks whose BIN is set. Time zero lies `zero` of the way through the frame.
+
+    The amplitude is the spectrum over what the window makes of a unit sinusoid with the estimated slopes.
+    """
+    channels = plain.shape[1]
+    for t in range(len(bins)):
+        for n in range(peaks.shape[1]):
+            peak = peaks[t, n]
+            k = int(peak[BIN])
+            if not k:
+                break
+            offset = bins[t, ddm.OFFSET, k]
+            growth = min(max(bins[t, ddm.GROWTH, k], -_MOST_GROWTH), _MOST_GROWTH)
+            bend = min(max(bins[t, ddm.BEND, k], -_MOST_BEND), _MOST_BEND)
+            chirp = min(max(bins[t, ddm.CHIRP, k], -_MOST_CHIRP), _MOST_CHIRP)
+            linear, square = complex(growth, 2 * math.pi * offset), complex(bend, math.pi * chirp)
+            response = _response(linear, square, weights, start)
+            size = max(response.real**2 + response.imag**2, 0.01 / (1 + 0.2 * abs(chirp)))
+            scale = _exp(complex(0, 2 * math.pi * k * zero)) * response.conjugate() * (2 / size)
+            total = 0.0
+            for channel in range(channels):
+                value = plain[t, channel, k] * scale
+                peak[CHANNELS + 2 * channel], peak[CHANNELS + 2 * channel + 1] = value.real, value.imag
+                total += value.real**2 + value.imag**2
+            for channel in range(channels):
+                value = plain[t, channel, k] * scale
+                if value.real**2 + value.imag**2 >= 0.1 * total / channels:
+                    peak[PHASE] = math.atan2(value.imag, value.real)
+                    break
+            peak[FREQUENCY], peak[FREQUENCY_SLOPE] = (k + offset) * bin_hz, chirp * bin_hz**2
+            peak[AMPLITUDE], peak[AMPLITUDE_SLOPE] = math.sqrt(total / channels), growth * bin_hz
+            peak[AMPLITUDE_CURVE], peak[MISFIT] = 2 * bend * bin_hz**2, bins[t, ddm.MISFIT, k]
