@@ -57,22 +57,18 @@ def _response(linear: complex, square: complex, weights: D1, start: float) -> co
 
 
 @inline
-def _weakest_kept(power: F1, found: I1, count: int, heap: F1) -> float:
-    """The power of the len(heap)-th strongest of the first `count` bins in `found`."""
-    heap[:] = 0
-    for n in range(count):
-        value, place = power[found[n]], 0
-        if value <= heap[0]:
-            continue
-        while 2 * place + 1 < len(heap):
-            child = 2 * place + 1
-            if child + 1 < len(heap) and heap[child + 1] < heap[child]:
-                child += 1
-            if heap[child] >= value:
-                break
-            heap[place], place = heap[child], child
-        heap[place] = value
-    return heap[0]
+def _threshold(powers: F1, count: int, most: int, low: float, high: float) -> float:
+    """The level from `low` up that at most `most` powers exceed. Bisection counts faster than sorting."""
+    level = low
+    for step in range(40):
+        over = 0
+        for n in range(count):
+            over += powers[n] > level
+        if over == most or (over < most and not step):
+            return level
+        low, high = (level, high) if over > most else (low, level)
+        level = math.sqrt(low * high)
+    return low
 
 
 @kernel
@@ -83,13 +79,16 @@ def pick(bins: F3, lowest: float, floor: float, misfit: float, peaks: F3, counts
     own bin (a side lobe's points at the main lobe) and above `lowest` bins.
     """
     found = np.empty(bins.shape[2], np.int64)
-    heap = np.empty(peaks.shape[1], np.float32)
+    powers = np.empty(bins.shape[2], np.float32)
     for t in range(len(bins)):
         power, offset, chirp = bins[t, ddm.POWER], bins[t, ddm.OFFSET], bins[t, ddm.CHIRP]
-        count, strongest = 0, 0.0
-        for k in range(1, len(power) - 1):
-            if power[k] <= power[k - 1] or power[k] < power[k + 1]:
-                continue
+        maxima, count, strongest = 0, 0, 0.0
+        below, middle, above = power, power[1:], power[2:]
+        for n in range(len(above)):  # no branch, as none could be predicted
+            found[np.uint64(maxima)] = n + 1
+            maxima += (middle[n] > below[n]) & (middle[n] >= above[n])
+        for n in range(maxima):
+            k = found[n]
             near = abs(offset[k]) < 1.25 + 0.15 * min(abs(chirp[k]), _MOST_CHIRP)
             if not (near and k + offset[k] >= lowest and bins[t, ddm.MISFIT, k] <= misfit):
                 continue
@@ -101,13 +100,13 @@ def pick(bins: F3, lowest: float, floor: float, misfit: float, peaks: F3, counts
                 beaten = power[last] >= power[k]
                 count -= 0 if beaten else 1
             if not beaten:
-                found[count] = k
+                found[count], powers[count] = k, power[k]
                 count += 1
                 strongest = max(strongest, power[k])
-        least = max(floor * strongest, _weakest_kept(power, found, count, heap))
+        least = _threshold(powers, count, peaks.shape[1], 0.999999 * floor * strongest, strongest)
         kept = 0
         for n in range(count):
-            if power[found[n]] >= least and kept < len(heap):
+            if powers[n] > least and kept < peaks.shape[1]:
                 peaks[t, kept, BIN] = found[n]
                 kept += 1
         counts[t] = kept

@@ -18,7 +18,7 @@ HOP, JUMP, JUMP_RATIO, JUMP_LEVEL = range(4)
 
 LINKS = 6  # candidates kept for each partial
 _SHARPNESS = math.log(1.8 / 0.8)  # Neri and Depalle's ln((2 - δ) / (1 - δ)), with δ = 0.2
-_AFTER_GAP = 0.5  # so that a partial that was just heard wins over one that has paused
+AFTER_GAP = 0.5  # so that a partial that was just heard wins over one that has paused
 
 
 @inline
@@ -144,7 +144,7 @@ def offer_slots(slots: F2, marks: I2, peaks: F2, count: int, rules: D1, targets:
         candidates(slots[slot], peaks, offered, (missed + 1) * rules[HOP], rules, targets[slot], gains[slot])
         if missed:
             for n in range(gains.shape[1]):
-                gains[slot, n] *= _AFTER_GAP
+                gains[slot, n] *= AFTER_GAP
 
 
 @kernel

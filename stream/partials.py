@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core import ddm, peaks, tracking
+from ..core import additive, ddm, paths, peaks, tracking
 from ..core.kernel import C3, F2, F3, I1, I2
 from .settings import setting
 from .stage import Context, Frames
@@ -25,11 +25,15 @@ class Settings:
     capacity: int = setting(100, "Most peaks in a hop, and partials at once", 1, 2000)
     floor: float = setting(60.0, "Peaks this far below the hop's strongest are dropped, dB", 0, 200)
     misfit: float = setting(math.inf, "Peaks that fit a sinusoid worse are dropped, bins", 0, math.inf)
-    tracker: str = setting("optimal", "How peaks are linked", choices=("optimal", "greedy"))
+    tracker: str = setting("optimal", "How peaks are linked", choices=("optimal", "greedy", "lp"))
+    ahead: float = setting(0.08, "The `lp` tracker's look-ahead, s", 0, 0.5)
+    paths: int = setting(0, "The `lp` tracker keeps this many best paths; 0 means all that pay", 0, 2000)
     jump: float = setting(20.0, "A partial strays from its slope by at most this in a hop, Hz", 0.1, 10_000)
     jump_ratio: float = setting(0.01, "... plus this part of its frequency", 0, 1)
     jump_level: float = setting(15.0, "... and by at most this in level, dB", 0.1, 1000)
     gap: float = setting(0.035, "A partial survives this long without a peak, s", 0, 2)
+    shortest: float = setting(0.03, "`analyze` drops shorter partials, s", 0, 1)
+    synthesis: str = setting("s25", "How `analyze` joins a partial's peaks", choices=additive.METHODS)
 
 
 @dataclass(frozen=True)
@@ -125,14 +129,16 @@ class PeakFinder(Stateful):
 class PartialTracker(Stateful):
     """Frames to `Partials`, of the hops that lie `delay` before them. Only the `lp` tracker has a delay."""
 
-    STATE = ("slots", "marks", "born")
+    STATE = ("slots", "marks", "born", "waiting", "waiting_counts")
 
     def __init__(self, context: Context, settings: Settings | None = None) -> None:
         grid = context.grid
         self.finder = PeakFinder(context, settings)
         self.settings = settings = self.finder.settings
         self.capacity = settings.capacity
-        self.delay = 0
+        self.delay = min(grid.hops(settings.ahead), context.ahead) if settings.tracker == "lp" else 0
+        self.waiting = np.zeros((self.delay, *self.finder.shape), np.float32)
+        self.waiting_counts = np.zeros(self.delay, np.int64)
         self.slots = np.zeros(self.finder.shape, np.float32)
         self.marks = np.zeros((self.capacity, 3), np.int64)
         self.born = 0
@@ -147,9 +153,14 @@ class PartialTracker(Stateful):
         """The same from peaks, for a caller that also wants those: `link(finder(frames))`."""
         values = np.empty_like(found.values)
         history = np.empty((3, len(values), self.capacity), np.int64)
-        greedy = self.settings.tracker == "greedy"
-        self.born = tracking.track(
-            found.values, found.counts, self._rules, self.gap, greedy, self.slots, self.marks, self.born,
-            values, history,
-        )  # fmt: skip
+        state = (self.slots, self.marks, self.born, values, history)
+        if self.settings.tracker == "lp":
+            window = np.concatenate([self.waiting, found.values])
+            counts = np.concatenate([self.waiting_counts, found.counts])
+            self.waiting[:], self.waiting_counts[:] = window[len(values) :], counts[len(values) :]
+            most = self.settings.paths or self.capacity * (self.delay + 2)
+            self.born = paths.track(window, counts, self._rules, self.gap, most, *state)
+        else:
+            greedy = self.settings.tracker == "greedy"
+            self.born = tracking.track(found.values, found.counts, self._rules, self.gap, greedy, *state)
         return Partials(values, *history)

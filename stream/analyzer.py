@@ -1,0 +1,209 @@
+"""Blocks of audio in; peaks, partials and their resynthesis out."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..core import additive, peaks, selection
+from ..core.kernel import F3, I2
+from .blocks import as_frames
+from .config import Entry, read_config, spell_key
+from .framer import Framer
+from .grid import plan
+from .job import Job, check_values
+from .label import Label
+from .partials import PartialTracker
+from .separator import Path, Separator
+from .stage import Context, Frames
+from .state import Delay
+
+# Guides want a few clear partials; a faithful resynthesis wants them all, and often.
+_DETAIL = {"highest": 16_000.0, "capacity": 120, "floor": 70.0}
+_GRID = {"window": 0.04, "hop": 0.008}
+_VOTE_SECONDS = 0.15  # a partial's source is judged over this much of its past and of its future
+
+_MEASURES = {
+    "frequency": peaks.FREQUENCY,
+    "amplitude": peaks.AMPLITUDE,
+    "phase": peaks.PHASE,
+    "frequency_slope": peaks.FREQUENCY_SLOPE,
+    "amplitude_slope": peaks.AMPLITUDE_SLOPE,
+}
+_PEAK = np.dtype([("time", "f8"), *((name, "f4") for name in _MEASURES)])
+_PARTIAL = np.dtype([("time", "f8"), ("track", "i8"), *_PEAK.descr[1:], ("source", "i4")])
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """What one block completed. The tables are structured arrays in order of time; see docs/partials.md.
+
+    The audio is shaped like the block and `latency` samples late. `sines` + `residual` is the input.
+    """
+
+    peaks: np.ndarray
+    partials: np.ndarray
+    sines: np.ndarray
+    residual: np.ndarray
+    sines_by_source: dict[str, np.ndarray]
+
+
+def _plain_job(config: Path | None, settings: Mapping[str, Any], latency_ms: float | None) -> Job | None:
+    """The job that only sets the analysis, or None if these name a way of grouping."""
+    entries = read_config(config) if config is not None else {}
+    entries |= {spell_key(key): Entry(value, "settings") for key, value in settings.items()}
+    if entries.keys() & {"preset", "guides", "model", "sources", "count"}:
+        return None
+    if latency_ms is not None:
+        entries["latency"] = Entry(latency_ms, "latency")
+    return Job(_GRID | {"latency": 2000.0} | check_values(entries))
+
+
+class Analyzer:
+    """Follows the partials of a stream of any length in bounded memory. The keywords are `Separator`'s.
+
+    With a preset, examples or labels, each partial gets one of `sources`; otherwise that is empty.
+    `latency` is the delay of the audio in samples.
+    """
+
+    def __init__(
+        self,
+        samplerate: int,
+        channels: int = 1,
+        preset: str | None = None,
+        *,
+        latency_ms: float | None = None,
+        examples: Mapping[str, Any] | None = None,
+        labels: Path | Sequence[Label] | None = None,
+        config: Path | None = None,
+        settings: Mapping[str, Any] | None = None,
+        sources: int | None = None,
+    ) -> None:
+        grouped = examples or any(keyword is not None for keyword in (preset, labels, sources))
+        job = None if grouped else _plain_job(config, settings or {}, latency_ms)
+        self._separator: Separator | None = None
+        self.sources: tuple[str, ...] = ()
+        grouping_delay = 0
+        if job:
+            grid, ahead = plan(samplerate, channels, job.engine)
+            context, self._framer = Context(grid, job, ahead), Framer(grid)
+        else:
+            self._separator = separator = Separator(
+                samplerate, channels, preset, latency_ms=latency_ms, examples=examples, labels=labels,
+                config=config, settings=settings, sources=sources,
+            )  # fmt: skip
+            context, self._framer, self.sources = separator._context, separator._framer, separator.sources
+            grouping_delay = separator._pipeline.delay
+        self._grid = grid = context.grid
+        self.samplerate, self.channels = grid.samplerate, grid.channels
+        unset = {key: value for key, value in _DETAIL.items() if f"partials.{key}" not in context.job.values}
+        self._settings = chosen = replace(context.job.section("partials"), **unset)
+        self._tracker = tracker = PartialTracker(context, chosen)
+
+        aligned = max(grouping_delay, tracker.delay)
+        ahead = grid.hops(max(chosen.shortest, _VOTE_SECONDS if self.sources else 0))
+        if latency_ms is not None or not self.sources:
+            ahead = min(ahead, context.ahead - aligned)
+        self._delay = aligned + ahead
+        self._shortest = min(grid.hops(chosen.shortest), ahead) + 1
+        self.latency = grid.hop - 1 + grid.synthesis // 2 + self._delay * grid.hop
+
+        slots, groups = chosen.capacity, max(len(self.sources), 1)
+        self._late_masks = Delay(aligned - grouping_delay, (groups, grid.bands))
+        self._late_values = Delay(aligned - tracker.delay, tracker.finder.shape)
+        self._late_heard = Delay(aligned - tracker.delay, (slots,), np.int64)
+        # The hops that wait for the look-ahead; values, numbers and groups also hold the last hop given out.
+        self._values: F3 = np.zeros((ahead + 1, *tracker.finder.shape), np.float32)
+        self._heard: I2 = np.zeros((ahead, slots), np.int64)
+        self._evidence: F3 = np.zeros((ahead, slots, groups), np.float32)
+        self._last = np.zeros((2, slots), np.int64)
+        self._choices = (np.zeros((slots, selection.FIELDS), np.int64), np.zeros((slots, groups)))
+        self._count = 0
+        self._places = (np.arange(grid.hop) + grid.synthesis % 2 / 2) / grid.hop
+        self._ready = np.zeros((groups, grid.channels, grid.hop - 1), np.float32)
+        self._dry = Delay(self.latency, (grid.channels,))
+        self._seen = 0
+        self._end = np.inf
+        self._flat = channels == 1
+
+    def process(self, block: Any) -> Analysis:
+        """Take a block of any length, as `Separator.process` does."""
+        frames = as_frames(block, self.channels)[0]
+        self._flat = np.ndim(block) == 1
+        found, followed, audio = [np.empty(0, _PEAK)], [np.empty(0, _PARTIAL)], [self._ready]
+        for batch in self._framer.push(frames):
+            for pieces, piece in zip((found, followed, audio), self._analyse(batch), strict=True):
+                pieces.append(piece)
+        joined = np.concatenate(audio, axis=2)
+        self._ready = joined[..., len(frames) :].copy()
+        stems = np.ascontiguousarray(joined[..., : len(frames)].transpose(0, 2, 1))
+        stems[:, : max(0, self.latency - self._seen)] = 0
+        self._seen += len(frames)
+        dry = self._dry(frames)
+        if self._flat:
+            stems, dry = stems[..., 0], dry[:, 0]
+        sines = stems.sum(axis=0)
+        by_source = dict(zip(self.sources, stems, strict=False))
+        return Analysis(np.concatenate(found), np.concatenate(followed), sines, dry - sines, by_source)
+
+    def flush(self) -> Analysis:
+        """The last `latency` samples of audio, and the tables up to the stream's end."""
+        silence = np.zeros((self.latency, self.channels), np.float32)
+        self._end = self._seen / self.samplerate
+        last = self.process(silence[:, 0] if self._flat else silence)
+        self._end = np.inf
+        return last
+
+    def _analyse(self, frames: Frames) -> tuple[np.ndarray, np.ndarray, F3]:
+        """These hops' peaks, and the partials and audio (sources, channels, samples) of earlier ones."""
+        grid, hops = self._grid, len(frames)
+        found = self._tracker.finder(frames)
+        partials = self._tracker.link(found)
+        values = self._late_values(partials.values)
+        heard = np.concatenate([self._heard, self._late_heard(partials.track * (partials.missed == 0))])
+        evidence = np.concatenate([self._evidence, self._weigh(frames, values)])
+        values = np.concatenate([self._values, values])
+        self._values, self._heard, self._evidence = values[hops:], heard[hops:], evidence[hops:]
+
+        choice = np.empty((2, hops + 1, heard.shape[1]), np.int64)
+        choice[:, 0], (numbers, groups) = self._last, choice
+        self._count = selection.select(
+            heard, evidence, self._shortest, grid.decay(_VOTE_SECONDS), *self._choices, self._count,
+            numbers[1:], groups[1:],
+        )  # fmt: skip
+        self._last = choice[:, -1]
+        audio = np.zeros((len(self._ready), grid.channels, hops * grid.hop), np.float32)
+        method = additive.METHODS.index(self._settings.synthesis)
+        additive.synthesise(
+            values[: hops + 1], numbers, groups, method, grid.hop_seconds, self._places, audio
+        )
+
+        peak_table, _ = self._table(_PEAK, found.values, found.values[..., peaks.BIN] > 0, frames.first)
+        table, rows = self._table(_PARTIAL, values[1 : hops + 1], numbers[1:] > 0, frames.first - self._delay)
+        table["track"], table["source"] = (
+            numbers[1:].take(rows),
+            groups[1:].take(rows) if self.sources else -1,
+        )
+        return peak_table, table, audio
+
+    def _weigh(self, frames: Frames, values: F3) -> F3:
+        """Each slot's power (hops, slots, sources), shared out as the job's masks share its bin."""
+        if not self._separator:
+            return np.zeros((*values.shape[:2], 1), np.float32)
+        masks = self._late_masks(self._separator._pipeline(frames)[1])
+        bands = self._grid.band_of_bin[values[..., peaks.BIN].astype(np.int64)]
+        shares = masks[np.arange(len(masks))[:, None], :, bands]
+        return np.ascontiguousarray(shares * values[..., peaks.AMPLITUDE, None] ** 2)
+
+    def _table(
+        self, kind: np.dtype, values: F3, kept: np.ndarray, first: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The kept rows that lie within the stream, and their flat positions."""
+        times = self._grid.times(first, len(values))
+        rows = np.flatnonzero(kept & ((times >= 0) & (times <= self._end))[:, None])
+        table, taken = np.empty(len(rows), kind), values.reshape(-1, values.shape[2]).take(rows, axis=0)
+        table["time"] = times[rows // values.shape[1]]
+        for name, field in _MEASURES.items():
+            table[name] = taken[:, field]
+        return table, rows
