@@ -1,0 +1,129 @@
+"""Opens any ordinary audio file or pipe, and reads all of it in blocks."""
+
+import os
+import stat
+import warnings
+from collections.abc import Iterator
+from contextlib import closing
+
+import numpy as np
+
+from ...core.kernel import F2
+from ..errors import InputError, UnbraidError, UnbraidWarning
+from ..grid import check_stream
+from .pcm import Layout
+from .riff import read_header
+from .source import Source
+from .uncompressed import PcmFile
+
+STANDARD_INPUT = "-"
+
+
+class Reader:
+    """`frames` is None if the length is not known; `expected` may then hold a guess.
+
+    What is wrong with a file that can still be read becomes a warning, on opening or on closing.
+    """
+
+    def __init__(self, name: str, source: Source) -> None:
+        self.name, self._source = name, source
+        self.samplerate, self.channels = source.samplerate, source.channels
+        self.frames = source.frames
+        self.expected = source.frames if source.frames is not None else source.expected
+        self.is_pipe = source.is_pipe
+        self._replaced = 0
+        self._told: set[str] = set()
+        self._spent = False
+        self._warn()
+
+    def blocks(self, start: int = 0, stop: int | None = None, *, exact: bool = False) -> Iterator[F2]:
+        """Finite float32 (frames, channels) from frame `start` to `stop`. A pipe can be read only once.
+
+        A jump into a lossy file can round differently from an unbroken reading; `exact` takes the long way.
+        """
+        if self._spent:
+            raise InputError(f"{self.name} is a pipe, and can be read only once")
+        self._spent = self.is_pipe
+        start, replaced = max(start, 0), 0
+        if stop is not None and stop <= start:
+            return
+        position = self._source.entry(start, exact)
+        try:
+            with closing(self._source.decode(position)) as decoded:
+                for whole in decoded:
+                    block = whole[max(start - position, 0) : None if stop is None else stop - position]
+                    position += len(whole)
+                    if not (finite := np.isfinite(block)).all():
+                        block[~finite] = 0
+                        replaced += finite.size - int(np.count_nonzero(finite))
+                        self._replaced = max(self._replaced, replaced)
+                    if len(block):
+                        yield block
+                    if stop is not None and position >= stop:
+                        return
+        except OSError as fault:
+            raise UnbraidError(f"cannot read {self.name}: {fault.strerror or fault}") from None
+
+    def excerpts(self, start: float, stop: float) -> Iterator[F2]:
+        """`blocks` between two times in seconds; `stop` may be infinite."""
+        last = None if stop == np.inf else round(stop * self.samplerate)
+        return self.blocks(round(start * self.samplerate), last)
+
+    def read(self) -> F2:
+        """Everything at once."""
+        return np.concatenate([np.zeros((0, self.channels), np.float32), *self.blocks()])
+
+    def _warn(self) -> None:
+        faults = list(self._source.faults)
+        if self._replaced:
+            faults.append(f"{self._replaced} samples were NaN or infinite, and were taken as 0")
+        for fault in faults:
+            if fault not in self._told:
+                self._told.add(fault)
+                warnings.warn(f"{self.name}: {fault}", UnbraidWarning, stacklevel=3)
+
+    def close(self) -> None:
+        self._source.close()
+        self._warn()
+
+    def __enter__(self) -> "Reader":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+def _open_source(path: str, raw: Layout | None) -> Source:
+    mode = stat.S_IFIFO if path == STANDARD_INPUT else os.stat(path).st_mode
+    if stat.S_ISDIR(mode):
+        raise InputError("is a folder, not a recording")
+    if not stat.S_ISREG(mode):
+        from .pipes import open_pipe
+
+        return open_pipe(0 if path == STANDARD_INPUT else path, raw)
+    if raw:
+        return PcmFile(path, raw)
+    if not os.path.getsize(path):
+        raise InputError("is empty (0 bytes)")
+    with open(path, "rb") as file:
+        header = read_header(file.read)
+    if header and header.layout:
+        return PcmFile(path, header.layout, header.offset, header.size)
+    from .compressed import open_file  # plain WAV starts sooner without libsndfile
+
+    return open_file(path, header)
+
+
+def open_audio(path: str | os.PathLike[str], raw: Layout | None = None) -> Reader:
+    """`path` may be "-" for standard input. With `raw`, it holds bare samples in that layout."""
+    path = os.fsdecode(path)
+    name = "standard input" if path == STANDARD_INPUT else path
+    source = None
+    try:
+        source = _open_source(path, raw)
+        check_stream(source.samplerate, source.channels)
+    except (OSError, ValueError) as fault:
+        if source:
+            source.close()
+        raise InputError(f"{name}: {getattr(fault, 'strerror', None) or fault}") from None
+    return Reader(name, source)

@@ -1,0 +1,137 @@
+"""The `unbraid` command: finds the subcommand, runs it, and turns what went wrong into one line."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any, NoReturn
+
+from ..stream.errors import InputError, UnbraidError, UnbraidWarning, unknown
+from .progress import say
+
+# Only the chosen command's module is imported, which keeps start-up short.
+COMMANDS = {
+    "separate": "split recordings or a pipe into stems",
+    "live": "separate a microphone as you listen",
+    "learn": "learn a source from recordings, for --source",
+    "annotate": "label a spectrogram in a browser and hear the result",
+    "analyze": "track partials; write them, their resynthesis and the residual",
+    "evaluate": "score stems against the true sources",
+    "train": "train a learned guide on folders of examples",
+    "demo": "synthesise a short song, separate it and measure the gain",
+    "presets": "list the presets, or print one, or every setting",
+    "devices": "list microphones and loudspeakers",
+    "bench": "measure speed, memory and quality on this machine",
+    "build-kernels": "compile ahead of time, for a quick start in little memory",
+}
+EXAMPLES = """\
+unbraid demo
+unbraid separate song.flac
+unbraid separate interview.m4a --preset denoise --keep voice
+unbraid live --keep voice --record take1
+unbraid separate --help
+"""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see `{self.prog} --help`)")
+
+
+def _examples(text: str) -> str:
+    return "examples:\n" + "\n".join(f"  {line.strip()}" for line in text.strip().splitlines())
+
+
+def _overview() -> str:
+    commands = "\n".join(f"  {name:15}{summary}" for name, summary in COMMANDS.items())
+    return (
+        "usage: unbraid COMMAND [options]\n\nSeparates audio into its sources as it streams.\n\n"
+        f"commands:\n{commands}\n\n{_examples(EXAMPLES)}"
+    )
+
+
+def _run(words: list[str]) -> int:
+    if words[:1] == ["help"]:
+        words = [*words[1:], "--help"]
+    if not words or words[0] in ("-h", "--help"):
+        print(_overview(), file=sys.stdout if words else sys.stderr)
+        return 0 if words else 2
+    if words[0] == "--version":
+        from importlib.metadata import version
+
+        print(f"unbraid {version('unbraid')}")
+        return 0
+    name, *arguments = words
+    if name not in COMMANDS:
+        if os.path.isfile(name):
+            raise InputError(f"a command comes first, as in: unbraid separate {name}")
+        raise unknown("command", name, COMMANDS)
+    command = import_module(f".commands.{name.replace('-', '_')}", __package__)
+    parser = _Parser(
+        prog=f"unbraid {name}",
+        description=command.__doc__,
+        epilog=_examples(command.EXAMPLES),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    command.add_arguments(parser)
+    args, left = parser.parse_known_args(arguments)
+    if flags := [word for word in left if word.startswith("-") and word != "-"]:
+        raise unknown("flag", flags[0].partition("=")[0], parser._option_string_actions)
+    if left:  # inputs on both sides of a flag
+        args = parser.parse_intermixed_args(arguments)
+    announce_compilation()
+    return int(command.run(args))
+
+
+def announce_compilation() -> None:
+    """Explain the wait, once, if a kernel has to be compiled."""
+    from ..core import kernel
+
+    def notice() -> None:
+        kernel.on_compile = None
+        say("compiling kernels for this machine; later runs start at once")
+
+    kernel.on_compile = notice
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    say(f"warning: {message}")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Exit status: 0 done, 1 failed while running, 2 bad usage or input, 130 interrupted."""
+    # The matrices are small, and a pool of BLAS threads costs start-up time and memory.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", UnbraidWarning)
+        warnings.showwarning = _show_warning
+        try:
+            status = _run(list(sys.argv[1:] if argv is None else argv))
+            if sys.stdout:
+                sys.stdout.flush()
+            return status
+        except KeyboardInterrupt as interrupt:
+            say(f"interrupted{f'; {interrupt}' if interrupt.args else ''}")
+            return 130
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or Python complains as it flushes at exit
+            return 0
+        except (UnbraidError, OSError, MemoryError) as fault:
+            say(f"error: {describe(fault)}")
+            return 2 if isinstance(fault, InputError) else 1
+
+
+def describe(fault: BaseException) -> str:
+    if isinstance(fault, OSError) and fault.strerror:
+        return f"{os.fsdecode(fault.filename)}: {fault.strerror}" if fault.filename else fault.strerror
+    return "out of memory" if isinstance(fault, MemoryError) else str(fault)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
