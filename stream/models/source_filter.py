@@ -1,0 +1,89 @@
+"""Source/filter NMF: few atoms, each through a filter that changes from hop to hop."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...core import source_filter, source_filter_online
+from ...core.kernel import F2, F3
+from .. import limits
+from ..errors import InputError
+from ..settings import setting
+from ..stage import Context, Hints, Model
+
+if TYPE_CHECKING:
+    from ..profile import Profile
+
+_REMEMBERED = 128  # frames
+_TALLIED = 256  # the atoms follow about this many of the latest fitted frames
+_WARM_UP_SECONDS = 0.3
+
+
+@dataclass(frozen=True)
+class Settings:
+    atoms: int = setting(1, "Atoms for each source: one for each note that it plays", 1, 64)
+    poles: int = setting(2, "Order of each filter's AR part: two for each resonance", 0, 16)
+    zeros: int = setting(0, "Order of each filter's MA part", 0, 16)
+    centre: float = setting(1500.0, "The filters are most precise around this, Hz", 50, 20_000)
+    radius: float = setting(0.98, "Largest radius of a pole or zero, which limits its sharpness", 0.1, 0.999)
+    beta: float = setting(0.5, "The β-divergence: 0 is Itakura-Saito, 1 Kullback-Leibler", 0, 1)
+    passes: int = setting(6, "Updates of each new frame's filters", 1, 200)
+    rehearsals: int = setting(12, "Past frames that are fitted again in each hop", 0, 128)
+    memory: float = setting(15.0, "How far back those frames reach, s", 0.1, 3600)
+    hint_weight: float = setting(10.0, "Weight of a hint of confidence 1 against the fit", 0, 1000)
+
+
+class SourceFilter(Model):
+    """After each call, `resonance` (Hz) and `loudness` (power) describe the atoms' filters: (hops, atoms)."""
+
+    STATE = ("fixed", "atoms", "sums", "filters", "memory", "past", "levels", "counts")
+
+    def __init__(self, context: Context, settings: Settings) -> None:
+        self.grid = grid = context.grid
+        self.each, atoms = settings.atoms, settings.atoms * context.sources
+        rows = 2 + 2 * context.sources
+        if max(atoms, rows * _REMEMBERED) * grid.bands > limits.MAX_DICTIONARY_VALUES:
+            raise InputError(f"{grid.bands} bands are too many for source-filter; lower `detail` or `window`")
+        self.orders = source_filter.section_orders(settings.poles, settings.zeros)
+        self.hertz = grid.band_hz.astype(np.float64)
+        self.circle = source_filter.warped_circle(self.hertz, settings.centre)
+        stride = max(1, round(grid.hops(settings.memory) / _REMEMBERED))
+        self.rules = np.array([
+            settings.beta, settings.radius, settings.hint_weight, _TALLIED, settings.passes,
+            settings.rehearsals, stride, grid.hops(_WARM_UP_SECONDS),
+        ])  # fmt: skip
+        self.fixed = np.zeros(atoms, np.int64)
+        self.atoms = np.stack([np.random.default_rng(r).uniform(0.1, 1.9, grid.bands) for r in range(atoms)])
+        self.sums = np.zeros((2, atoms, grid.bands))
+        self.filters = np.zeros((atoms, 1 + 2 * len(self.orders)))
+        self.filters[:, 0] = 1 / atoms
+        self.memory = np.zeros((_REMEMBERED, rows, grid.bands), np.float32)
+        self.past = np.zeros((_REMEMBERED, *self.filters.shape))
+        self.levels = np.zeros(_REMEMBERED)
+        self.counts = np.zeros(2, np.int64)
+        self.resonance = self.loudness = np.zeros((0, atoms), np.float32)
+
+    def explain(self, power: F2, hints: Hints) -> F3:
+        out = np.zeros_like(hints.share)
+        self.resonance, self.loudness = np.zeros((2, len(power), len(self.atoms)), np.float32)
+        source_filter_online.explain(
+            power, hints.share, hints.confidence, self.rules, self.orders, self.circle, self.hertz, self.fixed,
+            self.atoms, self.sums, self.filters, self.memory, self.past, self.levels, self.counts, out,
+            self.resonance, self.loudness,
+        )  # fmt: skip
+        return out
+
+    def teach(self, source: int, profile: "Profile") -> None:
+        """A taught source's atoms learn no more. A profile with more atoms has its most alike ones merged."""
+        spectra = source_filter.merge_alike(profile.spectra_on(self.grid).astype(np.float64), self.each)
+        own = slice(source * self.each, (source + 1) * self.each)
+        self.atoms[own] = np.resize(spectra, self.atoms[own].shape) + 0.01 * source_filter.FLOOR
+        self.fixed[own] = 1
+
+    def spectra(self, source: int) -> F2:
+        return self.atoms[source * self.each : (source + 1) * self.each].astype(np.float32)
+
+
+def build(context: Context, settings: Settings) -> Model:
+    return SourceFilter(context, settings)
