@@ -3,8 +3,8 @@
 A frame's power is modelled as the sum over atoms of gain × atom(f) × |B(f)|² / |A(f)|². A and B are cascades
 of sections 1 + c1/z + c2/z², so that their roots have a closed form and stability is cheap to keep.
 
-A frame's `filters` (atoms, 1 + 2 × sections) hold the gain, then c1 and c2 of each section. `orders` gives each
-section's order, negative for poles. `circle` (3, bands) holds cos ω, sin ω and cos 2ω.
+A frame's `filters` (atoms, 1 + 2 × sections) hold the gain, then c1 and c2 of each section. `orders` gives
+each section's order, negative for poles. `circle` (3, bands) holds cos ω, sin ω and cos 2ω.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""Source/filter NMF on a stream: each hop fits the new frame, refits a few remembered ones, and moves the atoms.
+"""Source/filter NMF on a stream: each hop fits the new frame and a few past ones, and moves the atoms.
 
 The first frames say little about what is atom and what is filter. Going over past frames again, as the batch
 algorithm would, is what lets an early resonance leave the atom.

@@ -14,6 +14,7 @@ from .framer import Framer
 from .grid import plan
 from .job import Job, check_values
 from .label import Label
+from .models.source_filter import SourceFilter
 from .partials import PartialTracker
 from .separator import Path, Separator
 from .stage import Context, Frames
@@ -33,6 +34,9 @@ _MEASURES = {
 }
 _PEAK = np.dtype([("time", "f8"), *((name, "f4") for name in _MEASURES)])
 _PARTIAL = np.dtype([("time", "f8"), ("track", "i8"), *_PEAK.descr[1:], ("source", "i4")])
+_RESONANCE = np.dtype(
+    [("time", "f8"), ("atom", "i4"), ("frequency", "f4"), ("power", "f4"), ("source", "i4")]
+)
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,7 @@ class Analysis:
 
     peaks: np.ndarray
     partials: np.ndarray
+    resonances: np.ndarray
     sines: np.ndarray
     residual: np.ndarray
     sines_by_source: dict[str, np.ndarray]
@@ -131,9 +136,9 @@ class Analyzer:
         """Take a block of any length, as `Separator.process` does."""
         frames = as_frames(block, self.channels)[0]
         self._flat = np.ndim(block) == 1
-        found, followed, audio = [np.empty(0, _PEAK)], [np.empty(0, _PARTIAL)], [self._ready]
+        tables, audio = [[np.empty(0, kind)] for kind in (_PEAK, _PARTIAL, _RESONANCE)], [self._ready]
         for batch in self._framer.push(frames):
-            for pieces, piece in zip((found, followed, audio), self._analyse(batch), strict=True):
+            for pieces, piece in zip((*tables, audio), self._analyse(batch), strict=True):
                 pieces.append(piece)
         joined = np.concatenate(audio, axis=2)
         self._ready = joined[..., len(frames) :].copy()
@@ -145,7 +150,8 @@ class Analyzer:
             stems, dry = stems[..., 0], dry[:, 0]
         sines = stems.sum(axis=0)
         by_source = dict(zip(self.sources, stems, strict=False))
-        return Analysis(np.concatenate(found), np.concatenate(followed), sines, dry - sines, by_source)
+        found, followed, resonances = map(np.concatenate, tables)
+        return Analysis(found, followed, resonances, sines, dry - sines, by_source)
 
     def flush(self) -> Analysis:
         """The last `latency` samples of audio, and the tables up to the stream's end."""
@@ -155,13 +161,14 @@ class Analyzer:
         self._end = np.inf
         return last
 
-    def _analyse(self, frames: Frames) -> tuple[np.ndarray, np.ndarray, F3]:
-        """These hops' peaks, and the partials and audio (sources, channels, samples) of earlier ones."""
+    def _analyse(self, frames: Frames) -> tuple[np.ndarray, np.ndarray, np.ndarray, F3]:
+        """The three tables and the audio (sources, channels, samples) that these hops complete."""
         grid, hops = self._grid, len(frames)
         found = self._tracker.finder(frames)
         partials = self._tracker.link(found)
         values = self._late_values(partials.values)
-        heard = np.concatenate([self._heard, self._late_heard(partials.track * (partials.missed == 0))])
+        begun = grid.times(frames.first - self._tracker.delay, hops)[:, None] >= 0
+        heard = np.concatenate([self._heard, self._late_heard(partials.track * (partials.heard & begun))])
         evidence = np.concatenate([self._evidence, self._weigh(frames, values)])
         values = np.concatenate([self._values, values])
         self._values, self._heard, self._evidence = values[hops:], heard[hops:], evidence[hops:]
@@ -185,7 +192,26 @@ class Analyzer:
             numbers[1:].take(rows),
             groups[1:].take(rows) if self.sources else -1,
         )
-        return peak_table, table, audio
+        return peak_table, table, self._resonances(frames), audio
+
+    def _resonances(self, frames: Frames) -> np.ndarray:
+        """Where each source/filter atom's filter peaked in the hops that the model has just explained."""
+        pipeline = self._separator._pipeline if self._separator else None
+        if not (pipeline and isinstance(model := pipeline.model, SourceFilter)):
+            return np.empty(0, _RESONANCE)
+        times = self._grid.times(frames.first - pipeline.delay, len(frames))
+        hop, atom = np.nonzero((model.loudness > 0) & self._within(times))
+        columns = (
+            times[hop],
+            atom,
+            model.resonance[hop, atom],
+            model.loudness[hop, atom],
+            atom // model.each,
+        )
+        return np.asarray(np.rec.fromarrays(columns, dtype=_RESONANCE)).view(_RESONANCE)
+
+    def _within(self, times: np.ndarray) -> np.ndarray:
+        return np.asarray((times >= 0) & (times <= self._end))[:, None]
 
     def _weigh(self, frames: Frames, values: F3) -> F3:
         """Each slot's power (hops, slots, sources), shared out as the job's masks share its bin."""
@@ -201,7 +227,7 @@ class Analyzer:
     ) -> tuple[np.ndarray, np.ndarray]:
         """The kept rows that lie within the stream, and their flat positions."""
         times = self._grid.times(first, len(values))
-        rows = np.flatnonzero(kept & ((times >= 0) & (times <= self._end))[:, None])
+        rows = np.flatnonzero(kept & self._within(times))
         table, taken = np.empty(len(rows), kind), values.reshape(-1, values.shape[2]).take(rows, axis=0)
         table["time"] = times[rows // values.shape[1]]
         for name, field in _MEASURES.items():

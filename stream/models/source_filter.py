@@ -68,9 +68,9 @@ class SourceFilter(Model):
         out = np.zeros_like(hints.share)
         self.resonance, self.loudness = np.zeros((2, len(power), len(self.atoms)), np.float32)
         source_filter_online.explain(
-            power, hints.share, hints.confidence, self.rules, self.orders, self.circle, self.hertz, self.fixed,
-            self.atoms, self.sums, self.filters, self.memory, self.past, self.levels, self.counts, out,
-            self.resonance, self.loudness,
+            power, hints.share, hints.confidence, self.rules, self.orders, self.circle, self.hertz,
+            self.fixed, self.atoms, self.sums, self.filters, self.memory, self.past, self.levels, self.counts,
+            out, self.resonance, self.loudness,
         )  # fmt: skip
         return out
 
