@@ -1,0 +1,147 @@
+"""The likeliest chord of every hop: a Viterbi search with a fixed lag.
+
+Each hop offers chords from several window lengths, so the path also picks the window that suits the moment.
+Scores are log-likelihoods times seconds, which makes the costs of changes independent of the hop.
+"""
+
+import math
+
+import numpy as np
+
+from .chords import EVIDENCE, FIELDS, GLIDE, PITCH, PROFILE, WIDTH, alike, refine, search, weigh
+from .kernel import D1, D2, D3, F4, I2, inline, kernel
+
+CARRIED = 4  # the best chords of the last hop are offered again, moved along their glides
+
+_ENTRY_COST = 0.03  # of a voice that starts or stops
+_STRAY_COST = 0.006
+_STRAY = 0.4  # how fast a pitch leaves its predicted course, 1/s
+_GLIDE_STRAY = 0.3  # ... and more, as a part of its glide
+_SWERVE = 100.0  # 1/s²
+_TIMBRE_COST = 0.01
+_QUIET = 0.003  # hops with less than this part of the recent power count for less
+_MEMORY = 3.0  # of that power, s
+_WINDOW_BIAS = 0.0
+_TWIN = 0.002
+
+
+def offered(windows: int, voices: int) -> int:
+    """The most chords that a hop can offer."""
+    return 1 + windows * (WIDTH * voices + CARRIED)
+
+
+@inline
+def link_cost(before: D1, after: D1, hop: float) -> float:
+    """The cost of one sounding voice becoming another in `hop` seconds."""
+    step = 2 * (after[PITCH] - before[PITCH]) / (after[PITCH] + before[PITCH]) / hop
+    spread = _STRAY + _GLIDE_STRAY * (abs(before[GLIDE]) + abs(after[GLIDE]))
+    stray = ((step - 0.5 * (before[GLIDE] + after[GLIDE])) / spread) ** 2
+    if stray > 400 or abs(step) * hop > 0.3:
+        return np.inf
+    stray += ((after[GLIDE] - before[GLIDE]) / (hop * _SWERVE)) ** 2
+    change = 0.0
+    for field in range(PROFILE, FIELDS):
+        change += (after[field] - before[field]) ** 2
+    return _STRAY_COST * (math.sqrt(1 + stray) - 1) + _TIMBRE_COST * change
+
+
+@inline
+def _change_cost(before: D2, after: D2, hop: float) -> float:
+    """The cost of one chord following another, each voice linked to the nearest that is still free."""
+    cost, taken = 0.0, 0
+    for old in range(len(before)):
+        cost += _ENTRY_COST if before[old, PITCH] > 0 else 0.0
+    for new in range(len(after)):
+        if after[new, PITCH] <= 0:
+            break
+        cheapest, link = _ENTRY_COST, 0
+        for old in range(len(before)):
+            if before[old, PITCH] > 0 and not taken & 1 << old:
+                linked = link_cost(before[old], after[new], hop) - _ENTRY_COST
+                if linked < cheapest:
+                    cheapest, link = linked, 1 << old
+        cost += cheapest
+        taken |= link
+    return cost
+
+
+@kernel
+def _rank(scores: D1, order: I2) -> None:
+    """Put the indices of `scores` in order[0], best first."""
+    ranked = order[0]
+    for n in range(len(scores)):
+        place = n
+        while place and scores[ranked[place - 1]] < scores[n]:
+            ranked[place] = ranked[place - 1]
+            place -= 1
+        ranked[place] = n
+
+
+@kernel
+def follow(
+    found: F4, counts: I2, bin_hz: D1, lowest: float, highest: float, hop: float, clock: int,
+    ring: D3, parents: I2, totals: D1, loudness: D1, path: D3,
+) -> None:  # fmt: skip
+    """From peaks (windows, hops, capacity, fields) to `path` (hops, voices, FIELDS), `lag` hops late.
+
+    The state is `ring` ((lag + 2) × offered, voices, FIELDS), `parents` (lag + 2, offered), each offered
+    chord's total, and the recent power in `loudness[0]`. `clock` counts the hops before these.
+    """
+    slots, room = parents.shape
+    evidence = np.empty((EVIDENCE, found.shape[2]))
+    scores, order = np.empty(room), np.empty((1, room), np.int64)
+    ranked = order[0]
+    _rank(totals, order)
+    for t in range(len(path)):
+        now, past = (clock + t) % slots, (clock + t + slots - 1) % slots
+        chords, earlier = ring[now * room : (now + 1) * room], ring[past * room : (past + 1) * room]
+        chords[0] = 0
+        scores[0], made, power = 0.0, 1, 0.0
+        for w in range(len(bin_hz)):
+            count, first = counts[w, t], made
+            power = max(power, weigh(found[w, t, :count], bin_hz[w], evidence))
+            if not count:
+                continue
+            end = made + search(evidence, count, bin_hz[w], lowest, highest, chords[made:])
+            for old in ranked[:CARRIED]:
+                if totals[old] > -np.inf and earlier[old, 0, PITCH] > 0:
+                    for v in range(chords.shape[1]):
+                        glide = earlier[old, v, GLIDE]
+                        pitch = earlier[old, v, PITCH] * math.exp(glide * hop)
+                        chords[end, v, PITCH] = min(max(pitch, lowest), highest) if pitch > 0 else 0.0
+                        chords[end, v, GLIDE] = 0.9 * glide
+                    end += 1
+            for n in range(first, end):
+                for v in range(chords.shape[1]):
+                    chords[made, v, PITCH], chords[made, v, GLIDE] = chords[n, v, PITCH], chords[n, v, GLIDE]
+                scores[made] = refine(evidence, count, bin_hz[w], chords[made]) - _WINDOW_BIAS * w
+                known = False
+                for other in range(first, made):
+                    known = known or (
+                        scores[other] > scores[made] - 0.02 and alike(chords[made], chords[other], _TWIN)
+                    )
+                made += 0 if known else 1
+
+        if power > 0:
+            loudness[0] = max(power, loudness[0] * math.exp(-hop / _MEMORY))
+        weight = hop * math.sqrt(power / (power + _QUIET * loudness[0])) if power > 0 else 0.0
+        scores[made:] = -np.inf
+        for n in range(made):
+            best, parent = -np.inf, 0
+            for old in ranked:
+                if totals[old] <= best:
+                    break
+                total = totals[old] - _change_cost(earlier[old], chords[n], hop)
+                if total > best:
+                    best, parent = total, old
+            scores[n], parents[now, n] = best + weight * scores[n], parent
+        _rank(scores, order)
+        for n in range(room):
+            totals[n] = scores[n] - scores[ranked[0]]
+
+        chosen = ranked[0]
+        for _ in range(slots - 2):
+            chosen, now = parents[now, chosen], (now + slots - 1) % slots
+        for v in range(path.shape[1]):
+            for field in range(FIELDS):
+                path[t, v, field] = ring[now * room + chosen, v, field]
