@@ -24,6 +24,7 @@ _COLUMNS = {
 }
 _TEXT_COLUMNS = "annotation label source commonname species speciescode scientificname class type name text"
 _NEVER_TEXT = re.compile("view|channel|selection|(begin|end).*|.*(file|path|date|time)")
+_COMMENT = re.compile(r"#(?!#|N/A|[A-Z/0]+[!?])|#+ ")  # but not a spreadsheet's #DIV/0! or ####
 _IN_SAMPLES = ("frame", "frames", "sample", "samples")
 
 
@@ -100,15 +101,15 @@ def _delimiter(text: str) -> str:
 
 
 def _lines(text: str, delimiter: str) -> list[Line]:
-    """Without empty rows, comments, empty columns on the left and empty cells on the right."""
+    """Without comments, empty rows, empty columns and empty cells on the right."""
     lines = [(n, cells) for n, cells in _split(text, delimiter) if any(cells)]
-    lines = [(n, cells) for n, cells in lines if not cells[0].startswith("#") or _header(cells)]
+    lines = [(n, cells) for n, cells in lines if not _COMMENT.match(cells[0]) or _header(cells)]
+    filled = {column for _, cells in lines for column, cell in enumerate(cells) if cell}
+    lines = [(n, [cell for column, cell in enumerate(cells) if column in filled]) for n, cells in lines]
     for _, cells in lines:
         while not cells[-1]:
             cells.pop()
-    indents = (next(n for n, cell in enumerate(cells) if cell) for _, cells in lines if len(cells) > 1)
-    indent = min(indents, default=0)
-    return [(n, cells[indent:] or cells) for n, cells in lines]
+    return lines
 
 
 def _text_column(header: Line, body: list[Line], taken: set[int]) -> int | None:
@@ -164,7 +165,7 @@ def _table_rows(header: Line, body: list[Line], samplerate: int | None) -> Itera
 
 def _bare_row(line: int, cells: list[str], delimiter: str) -> Row | Line:
     """Audacity's start, end, text; or Sonic Visualiser's start, end, low, high, text."""
-    if not is_number(cells[0]) and len(words := " ".join(cells).split()) > 1 and _has_times(words):
+    if not _has_times(cells) and " " in "".join(cells[:2]) and _has_times(words := " ".join(cells).split()):
         cells, delimiter = words, " "  # a row typed with spaces
     if cells[0][:1] == "\\":
         return line, cells if cells[0] == "\\" else " ".join(cells).split()

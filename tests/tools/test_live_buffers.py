@@ -1,0 +1,163 @@
+"""Drift, overflow and slow processing, on a simulated clock: nothing here waits or depends on load."""
+
+import numpy as np
+import pytest
+import soundfile
+
+from unbraid.stream import InputError, Separator, separate
+from unbraid.tools.live.buffers import Capture, Playback
+from unbraid.tools.live.engine import Engine, Lesson, warm
+from unbraid.tools.live.job import live_separator, parse_lessons
+from unbraid.tools.live.mixer import Mixer
+from unbraid.tools.live.recorder import Recorder
+from unbraid.tools.live.terminal import status_line
+
+RATE, PERIOD, CUSHION = 8000, 80, 0.03
+JOB = {"preset": "denoise", "latency_ms": 32}
+
+
+def simulate(seconds, speed=1.0, busy=(), output_rate=RATE):
+    """Each sample's value is its time / 100. Gives the playback, and (time, delay) of what it played."""
+    capture = Capture(RATE, 1, 20)
+    playback = Playback(capture, output_rate, 2, CUSHION)
+    out, played, due = np.empty((output_rate // 100, 2), np.float32), [], 0.003
+    for tick in range(round(seconds * 100)):
+        now = (tick + 1) / 100
+        capture.write((tick * PERIOD + np.arange(PERIOD, dtype=np.float32)[:, None]) / (100 * RATE))
+        if not any(start <= now < stop for start, stop in busy):
+            playback.write(capture.read(10**6))
+        while due < now + 0.01:
+            playback.fill(out)
+            if out[-1, 0] > 1e-4:
+                played.append((due, due + 0.01 - 100 * out[-1, 1]))
+            due += 0.01 / speed
+    return playback, *np.array(played).T
+
+
+def test_steady_clocks_lose_nothing():
+    playback, times, delays = simulate(10)
+    assert (playback.dropouts, playback.dropped) == (0, 0)
+    assert len(times) > 990 and delays == pytest.approx(CUSHION, abs=0.005)
+
+
+def test_a_resampler_is_given_the_time_that_it_needs():
+    playback, times, delays = simulate(10, output_rate=44100)
+    assert playback.dropouts <= 1 and len(times) > 970
+    assert np.ptp(delays[50:]) < 1e-3 and delays.max() < CUSHION + 0.15
+
+
+@pytest.mark.parametrize("speed", [0.99, 0.999, 1.001, 1.01])
+def test_drift_does_not_move_the_delay(speed):
+    playback, times, delays = simulate(60, speed)
+    assert playback.dropouts > 0 and len(times) > 5800
+    assert delays.min() > 0 and delays.max() < CUSHION + 0.05
+    assert playback.dropped / RATE == pytest.approx(max(0, 60 * (1 - speed)), abs=0.04)
+
+
+def test_late_audio_is_dropped_and_counted():
+    playback, times, delays = simulate(12, busy=[(2, 2.5), (5, 9)])
+    assert playback.dropouts == 2
+    assert playback.dropped / RATE == pytest.approx(4.5, abs=0.1)
+    assert times[-1] > 11.9 and delays[-1] == pytest.approx(delays[0], abs=1e-3)
+    assert delays.max() < CUSHION + 0.005
+
+
+def test_a_drop_out_does_not_click():
+    capture = Capture(RATE, 1, 1)
+    playback, heard = Playback(capture, RATE, 1, 0.1), np.empty((20, 256, 1), np.float32)
+    for tick, out in enumerate(heard):
+        capture.write(np.full((256, 1), 0.5, np.float32))
+        if not 8 <= tick < 14:
+            playback.write(capture.read(10**6))
+        playback.fill(out)
+    assert playback.dropouts == 1 and heard[13, -1] == 0 and heard[19, 0] == 0.5
+    assert np.abs(np.diff(heard.ravel())).max() < 0.01
+
+
+def test_lost_input_becomes_silence_of_its_length():
+    capture = Capture(10, 1, 1)
+    capture.write(np.arange(1, 15, dtype=np.float32)[:, None])
+    capture.write(np.float32([[18]]), missed=3)
+    capture.close()
+    audio = np.concatenate([capture.read(3) for _ in range(9)]).ravel()
+    assert audio.tolist() == [0] * 8 + [9, 10, 11, 12, 13, 14, 0, 0, 0, 18]
+    assert (capture.overflows, capture.lost) == (2, 11)
+
+
+def test_keys_switch_without_a_click():
+    mixer = Mixer(RATE, {"voice": 1, "noise": 0.5})
+    stems = np.float32([0.5, -0.25])[:, None, None] * np.ones((1, 100, 1), np.float32)
+    heard = []
+    for key, name, level in zip("x120 m ", ["remix", "voice", "noise", "input", "noise", "remix", "input"],
+                                [0.375, 0.5, -0.25, 0.25, -0.25, 0.375, 0.25], strict=True):  # fmt: skip
+        mixer.press(key)
+        heard += [mixer(stems) for _ in range(3)]
+        assert (mixer.playing, heard[-1][-1, 0]) == (name, level)
+    for key in "1212":  # faster than the fade
+        mixer.press(key)
+        heard.append(mixer(stems))
+    assert np.abs(np.diff(np.concatenate(heard).ravel())).max() < 0.006
+
+
+def sound(seconds):
+    time = np.arange(round(seconds * RATE)) / RATE
+    tone = np.sin(2 * np.pi * 200 * time + 8 * np.sin(20 * time)) * (time % 1 > 0.5)
+    return np.float32(0.3 * tone + np.random.default_rng(0).normal(0, 0.05, len(time)))[:, None]
+
+
+def record(folder, separator, bursts, lessons=()):
+    """Each burst arrives while the engine is away."""
+    capture, paths = Capture(RATE, 1, 20), [folder / "voice.wav", folder / "noise.wav"]
+    mixer, recorder = Mixer(RATE, {"voice": 1, "noise": 0}), Recorder(paths, RATE, 1)
+    engine = Engine(separator, capture, mixer, None, recorder, lessons)
+    for burst in bursts:
+        capture.write(burst)
+        while capture.taken < capture.heard:
+            engine.step()
+    engine.finish()
+    return engine, [soundfile.read(path, dtype="float32", always_2d=True)[0] for path in paths]
+
+
+def test_warming_and_a_backlog_leave_the_stems_exact(tmp_path):
+    audio, separator = sound(3), Separator(RATE, **JOB)
+    warm(separator, [Lesson("noise", 1)])
+    engine, (voice, _) = record(tmp_path, separator, np.split(audio, [50, 300, 20_000]))
+    np.testing.assert_array_equal(voice, separate(audio, RATE, **JOB)["voice"])
+    assert engine.unseparated == 0 and engine.levels.min() > 0
+
+
+def test_a_hopeless_backlog_keeps_all_audio_and_its_timing(tmp_path):
+    audio = sound(14)
+    engine, (voice, noise) = record(tmp_path, Separator(RATE, **JOB), np.split(audio, [RATE, 13 * RATE]))
+    assert engine.unseparated == 12 * RATE
+    np.testing.assert_allclose(voice + noise, audio, atol=1e-6)
+    np.testing.assert_array_equal(voice[RATE : 13 * RATE], audio[RATE : 13 * RATE] / 2)
+
+
+def test_lessons_take_their_turns(tmp_path, monkeypatch):
+    audio, separator, taught = sound(3), Separator(RATE, **JOB), []
+    learn = separator.learn
+    monkeypatch.setattr(separator, "learn", lambda *lesson: (taught.append(lesson), learn(*lesson)))
+    lessons = parse_lessons(["noise=0.5", "voice=1s"])
+    engine, stems = record(tmp_path, separator, np.array_split(audio, 37), lessons)
+    assert engine.notes == ["learned noise", "learned voice"]
+    np.testing.assert_array_equal(taught[0][1], audio[:4000])
+    np.testing.assert_array_equal(taught[1][1], audio[4000:12_000])
+    np.testing.assert_allclose(sum(stems), audio, atol=1e-6)
+
+
+def test_the_job_defaults_to_denoise_at_the_least_of_32_ms():
+    separator = live_separator(RATE, 1, {}, [Lesson("Noise", 1)])
+    assert separator.sources == ("voice", "noise") and 200 < separator.latency <= 256
+    assert live_separator(RATE, 1, {}, [Lesson("fan", 1)]).sources == ("fan", "rest")
+    assert 256 < live_separator(RATE, 1, {"settings": {"least_latency": 50}}).latency <= 400
+    assert live_separator(RATE, 1, {"settings": {"latency": 16}}).latency <= 128
+    with pytest.raises(InputError, match="the smallest that it can meet is 50 ms"):
+        live_separator(RATE, 1, {"settings": {"least_latency": 50}, "latency_ms": 32})
+
+
+def test_the_status_line_fits_any_terminal():
+    levels = {"voice": 1e-3, "noise": 0.0}
+    assert status_line(levels, "load 3%", 80, "#-") == f"voice {'#' * 8}{'-' * 8} noise {'-' * 16} load 3%"
+    for columns in 10, 40, 80:
+        assert len(status_line({f"source{n}": 9.0 for n in range(16)}, "load 3%", columns)) < columns

@@ -1,0 +1,51 @@
+"""The job of a live run: `separate`'s flags, with live's own defaults."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from ...stream.config import read_config, spell_key
+from ...stream.errors import InputError
+from ...stream.job import resolve
+from ...stream.label_files import read_labels
+from ...stream.separator import Separator
+from ..job_flags import pairs
+from .engine import Lesson
+
+_PRESET = "denoise"
+_LATENCY_MS = 32.0
+_LESSON_SECONDS = 0.25, 60.0
+
+
+def parse_lessons(words: Iterable[str]) -> list[Lesson]:
+    lessons = []
+    least, most = _LESSON_SECONDS
+    for name, text in pairs(words, "--learn", "NAME=SECONDS").items():
+        try:
+            seconds = float(text.strip().removesuffix("s"))
+        except ValueError:
+            seconds = 0.0
+        if not least <= seconds <= most:
+            raise InputError(f"--learn {name} must be from {least:g} to {most:g} seconds, not {text!r}")
+        lessons.append(Lesson(name, seconds))
+    return lessons
+
+
+def live_separator(
+    samplerate: int, channels: int, keywords: dict[str, Any], lessons: Sequence[Lesson] = ()
+) -> Separator:
+    """`keywords` are `Separator`'s. A source to learn counts as one with an example."""
+    choice = {key: keywords.get(key) for key in ("preset", "config", "settings", "sources", "latency_ms")}
+    examples = keywords.get("examples") or {}
+    labels = read_labels(keywords["labels"], samplerate) if keywords.get("labels") else []
+    taught, labelled = [*examples, *(lesson.source for lesson in lessons)], [mark.source for mark in labels]
+    given = {spell_key(key) for key in choice["settings"] or ()}
+    given |= set(read_config(choice["config"]) if choice["config"] else ())
+    if choice["preset"] is None and "preset" not in given:
+        strangers = {name.casefold() for name in (*taught, *labelled)} - set(resolve(preset=_PRESET).sources)
+        choice["preset"] = "labels" if strangers and labels else "examples" if strangers else _PRESET
+    job = resolve(**choice, example_names=taught, label_names=labelled)
+    if choice["latency_ms"] is None and "latency" not in given:
+        choice["latency_ms"] = max(_LATENCY_MS, job.engine.least_latency)
+    if lessons:
+        choice["settings"] = {**(choice["settings"] or {}), "sources": job.sources, "model": job.engine.model}
+    return Separator(samplerate, channels, **choice, examples=examples, labels=labels)

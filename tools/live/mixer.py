@@ -1,0 +1,53 @@
+"""What the listener hears: a weighted sum of the stems, which changes without a click."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ...core.kernel import F2, F3
+
+_FADE_SECONDS = 0.03
+
+
+class Mixer:
+    """`factors` gives each source's gain in the mix that plays first. Any thread may `press` a key."""
+
+    def __init__(self, samplerate: int, factors: Mapping[str, float]) -> None:
+        first = np.array(list(factors.values()), np.float32)
+        solos = list(zip(factors, np.eye(len(first), dtype=np.float32), strict=True))
+        self._first = next((solo for solo in solos if (solo[1] == first).all()), ("remix", first))
+        self._input = "input", np.ones_like(first)  # the stems add up to it
+        self._choices = dict(zip("123456789", solos, strict=False)) | {"0": self._input, "m": self._first}
+        self._chosen = self._other = self._first
+        self._from = self._to = self._now = first
+        self._length = self._faded = round(_FADE_SECONDS * samplerate)
+
+    @property
+    def playing(self) -> str:
+        return self._chosen[0]
+
+    @property
+    def keys(self) -> str:
+        keys = [f"{key} {name}" for key, (name, _) in self._choices.items() if key.isdigit()]
+        return ", ".join([*keys, *["m remix"] * (self._first[0] == "remix"), "space compare"])
+
+    def press(self, key: str) -> None:
+        if key == " ":
+            self._chosen = self._other if self._chosen is self._input else self._input
+        elif key in self._choices:
+            self._chosen = self._choices[key]
+        if self._chosen is not self._input:
+            self._other = self._chosen
+
+    def __call__(self, stems: F3) -> F2:
+        """`stems` is (sources, frames, channels)."""
+        wanted = self._chosen[1]
+        if wanted is not self._to:
+            self._from, self._to, self._faded = self._now, wanted, 0
+        mix: F2 = np.einsum("s,sfc->fc", self._to, stems)
+        if count := min(stems.shape[1], self._length - self._faded):
+            left = (1 + np.cos(np.pi * (self._faded + 1 + np.arange(count)) / self._length)) / 2
+            mix[:count] += left[:, None] * np.einsum("s,sfc->fc", self._from - self._to, stems[:, :count])
+            self._now = self._to + np.float32(left[-1]) * (self._from - self._to)
+            self._faded += count
+        return mix
