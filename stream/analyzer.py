@@ -32,11 +32,9 @@ _MEASURES = {
     "frequency_slope": peaks.FREQUENCY_SLOPE,
     "amplitude_slope": peaks.AMPLITUDE_SLOPE,
 }
-_PEAK = np.dtype([("time", "f8"), *((name, "f4") for name in _MEASURES)])
-_PARTIAL = np.dtype([("time", "f8"), ("track", "i8"), *_PEAK.descr[1:], ("source", "i4")])
-_RESONANCE = np.dtype(
-    [("time", "f8"), ("atom", "i4"), ("frequency", "f4"), ("power", "f4"), ("source", "i4")]
-)
+PEAK = np.dtype([("time", "f8"), *((name, "f4") for name in _MEASURES)])
+PARTIAL = np.dtype([("time", "f8"), ("track", "i8"), *PEAK.descr[1:], ("source", "i4")])
+RESONANCE = np.dtype([("time", "f8"), ("atom", "i4"), ("frequency", "f4"), ("power", "f4"), ("source", "i4")])
 
 
 @dataclass(frozen=True)
@@ -89,6 +87,7 @@ class Analyzer:
         job = None if grouped else _plain_job(config, settings or {}, latency_ms)
         self._separator: Separator | None = None
         self.sources: tuple[str, ...] = ()
+        self._filters: SourceFilter | None = None
         grouping_delay = 0
         if job:
             grid, ahead = plan(samplerate, channels, job.engine)
@@ -99,7 +98,8 @@ class Analyzer:
                 config=config, settings=settings, sources=sources,
             )  # fmt: skip
             context, self._framer, self.sources = separator._context, separator._framer, separator.sources
-            grouping_delay = separator._pipeline.delay
+            grouping_delay, model = separator._pipeline.delay, separator._pipeline.model
+            self._filters = model if isinstance(model, SourceFilter) else None
         self._grid = grid = context.grid
         self.samplerate, self.channels = grid.samplerate, grid.channels
         unset = {key: value for key, value in _DETAIL.items() if f"partials.{key}" not in context.job.values}
@@ -136,7 +136,7 @@ class Analyzer:
         """Take a block of any length, as `Separator.process` does."""
         frames = as_frames(block, self.channels)[0]
         self._flat = np.ndim(block) == 1
-        tables, audio = [[np.empty(0, kind)] for kind in (_PEAK, _PARTIAL, _RESONANCE)], [self._ready]
+        tables, audio = [[np.empty(0, kind)] for kind in (PEAK, PARTIAL, RESONANCE)], [self._ready]
         for batch in self._framer.push(frames):
             for pieces, piece in zip((*tables, audio), self._analyse(batch), strict=True):
                 pieces.append(piece)
@@ -186,8 +186,8 @@ class Analyzer:
             values[: hops + 1], numbers, groups, method, grid.hop_seconds, self._places, audio
         )
 
-        peak_table, _ = self._table(_PEAK, found.values, found.values[..., peaks.BIN] > 0, frames.first)
-        table, rows = self._table(_PARTIAL, values[1 : hops + 1], numbers[1:] > 0, frames.first - self._delay)
+        peak_table, _ = self._table(PEAK, found.values, found.values[..., peaks.BIN] > 0, frames.first)
+        table, rows = self._table(PARTIAL, values[1 : hops + 1], numbers[1:] > 0, frames.first - self._delay)
         table["track"], table["source"] = (
             numbers[1:].take(rows),
             groups[1:].take(rows) if self.sources else -1,
@@ -196,10 +196,9 @@ class Analyzer:
 
     def _resonances(self, frames: Frames) -> np.ndarray:
         """Where each source/filter atom's filter peaked in the hops that the model has just explained."""
-        pipeline = self._separator._pipeline if self._separator else None
-        if not (pipeline and isinstance(model := pipeline.model, SourceFilter)):
-            return np.empty(0, _RESONANCE)
-        times = self._grid.times(frames.first - pipeline.delay, len(frames))
+        if not (self._separator and (model := self._filters)):
+            return np.empty(0, RESONANCE)
+        times = self._grid.times(frames.first - self._separator._pipeline.delay, len(frames))
         hop, atom = np.nonzero((model.loudness > 0) & self._within(times))
         columns = (
             times[hop],
@@ -208,7 +207,7 @@ class Analyzer:
             model.loudness[hop, atom],
             atom // model.each,
         )
-        return np.asarray(np.rec.fromarrays(columns, dtype=_RESONANCE)).view(_RESONANCE)
+        return np.asarray(np.rec.fromarrays(columns, dtype=RESONANCE)).view(RESONANCE)
 
     def _within(self, times: np.ndarray) -> np.ndarray:
         return np.asarray((times >= 0) & (times <= self._end))[:, None]

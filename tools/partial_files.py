@@ -29,9 +29,9 @@ _FORGET_SECONDS = 3.0  # longer than any gap in a partial
 class CsvWriter:
     """The last column is the source's name, if there are `sources`."""
 
-    def __init__(self, file: BinaryIO, fields: Sequence[str], sources: Sequence[str]) -> None:
+    def __init__(self, file: BinaryIO, kind: np.dtype, sources: Sequence[str]) -> None:
         self._file = file
-        self._fields = [name for name in fields if name != "source"]
+        self._fields = [name for name in kind.names or () if name != "source"]
         self._decimals = np.array([_DECIMALS[name] for name in self._fields], np.int64)
         # A source's name cannot hold a quote or a line break.
         endings = [(f',"{name}"' if "," in name else f",{name}").encode() for name in sources] or [b""]

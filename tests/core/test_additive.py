@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-
 from unbraid.core import additive, peaks
 from unbraid.tools.bench import papers_synthesis
 

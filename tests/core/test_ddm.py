@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-
 from unbraid.core import ddm
 from unbraid.core.peaks import AMPLITUDE, CHANNELS, FREQUENCY, MISFIT, PHASE
 from unbraid.stream.framer import Framer

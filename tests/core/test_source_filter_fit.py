@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-
 from unbraid.core import source_filter as sf
 from unbraid.tools.bench.papers_source_filter import divergence
 

@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 from scipy.optimize import linear_sum_assignment, linprog
-
 from unbraid.core import paths, peaks, tracking
 from unbraid.core.peaks import AMPLITUDE, FREQUENCY, FREQUENCY_SLOPE
 from unbraid.stream.partials import PartialTracker, Peaks
@@ -45,7 +44,7 @@ def test_the_best_paths_solve_the_linear_program(seed, most):
     before = np.empty(nodes, np.int64)
     total = paths.best_paths(targets, gains, rewards, births, most, before)
 
-    # One variable for each link and for a start at each node. A node is entered at most once, and left no more.
+    # A variable for each link and each node's start. A node is entered at most once, and left no oftener.
     tails, heads = np.nonzero(dense)
     enter = np.hstack([np.eye(nodes)[:, heads], np.eye(nodes)])
     leave = np.hstack([np.eye(nodes)[:, tails], np.zeros((nodes, nodes))])

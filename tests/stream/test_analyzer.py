@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-
 from unbraid.stream import Analyzer, InputError, Label
 from unbraid.tools.bench.sinusoids import analyse, snr, vibrato_note
 

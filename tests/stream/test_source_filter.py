@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-
 from unbraid.stream import Label, Separator, separate
 from unbraid.tools.bench.papers_source_filter import filtered_fit, pedal, plain_fit, wah_wah
 from unbraid.tools.bench.sinusoids import analyse, snr
