@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from .chords import EVIDENCE, FIELDS, GLIDE, PITCH, PROFILE, WIDTH, alike, refine, search, weigh
-from .kernel import D1, D2, D3, F4, I2, inline, kernel
+from .kernel import D1, D2, D3, F4, I1, I2, inline, kernel
 
 CARRIED = 4  # the best chords of the last hop are offered again, moved along their glides
 
@@ -18,10 +18,12 @@ _STRAY_COST = 0.006
 _STRAY = 0.4  # how fast a pitch leaves its predicted course, 1/s
 _GLIDE_STRAY = 0.3  # ... and more, as a part of its glide
 _SWERVE = 100.0  # 1/s²
+_GLIDE_SWERVE = 0.5
 _TIMBRE_COST = 0.01
 _QUIET = 0.003  # hops with less than this part of the recent power count for less
 _MEMORY = 3.0  # of that power, s
 _WINDOW_BIAS = 0.0
+_PARENTS = 10
 _TWIN = 0.002
 
 
@@ -31,44 +33,43 @@ def offered(windows: int, voices: int) -> int:
 
 
 @inline
-def link_cost(before: D1, after: D1, hop: float) -> float:
-    """The cost of one sounding voice becoming another in `hop` seconds."""
-    step = 2 * (after[PITCH] - before[PITCH]) / (after[PITCH] + before[PITCH]) / hop
-    spread = _STRAY + _GLIDE_STRAY * (abs(before[GLIDE]) + abs(after[GLIDE]))
-    stray = ((step - 0.5 * (before[GLIDE] + after[GLIDE])) / spread) ** 2
-    if stray > 400 or abs(step) * hop > 0.3:
-        return np.inf
-    stray += ((after[GLIDE] - before[GLIDE]) / (hop * _SWERVE)) ** 2
-    change = 0.0
-    for field in range(PROFILE, FIELDS):
-        change += (after[field] - before[field]) ** 2
-    return _STRAY_COST * (math.sqrt(1 + stray) - 1) + _TIMBRE_COST * change
+def _link_cost(before: D3, old: int, u: int, after: D3, new: int, v: int, hop: float) -> float:
+    """The cost of voice u of chord `old` becoming voice v of chord `new` in `hop` seconds."""
+    start, end = before[old, u, PITCH], after[new, v, PITCH]
+    cost = np.inf
+    if abs(end - start) < 0.25 * start:
+        early, late = before[old, u, GLIDE], after[new, v, GLIDE]
+        speed = abs(early) + abs(late)
+        stray = ((2 * (end - start) / (end + start) / hop - 0.5 * (early + late)) / (_STRAY + _GLIDE_STRAY * speed)) ** 2
+        stray += ((late - early) / (hop * _SWERVE + _GLIDE_SWERVE * speed)) ** 2
+        change = 0.0
+        for field in range(PROFILE, FIELDS):
+            change += (after[new, v, field] - before[old, u, field]) ** 2
+        cost = _STRAY_COST * (math.sqrt(1 + stray) - 1) + _TIMBRE_COST * change
+    return cost
 
 
 @inline
-def _change_cost(before: D2, after: D2, hop: float) -> float:
+def _change_cost(before: D3, old: int, after: D3, new: int, hop: float) -> float:
     """The cost of one chord following another, each voice linked to the nearest that is still free."""
-    cost, taken = 0.0, 0
-    for old in range(len(before)):
-        cost += _ENTRY_COST if before[old, PITCH] > 0 else 0.0
-    for new in range(len(after)):
-        if after[new, PITCH] <= 0:
-            break
-        cheapest, link = _ENTRY_COST, 0
-        for old in range(len(before)):
-            if before[old, PITCH] > 0 and not taken & 1 << old:
-                linked = link_cost(before[old], after[new], hop) - _ENTRY_COST
-                if linked < cheapest:
-                    cheapest, link = linked, 1 << old
-        cost += cheapest
-        taken |= link
+    cost, taken, voices = 0.0, 0, before.shape[1]
+    for v in range(voices):
+        cost += _ENTRY_COST * (before[old, v, PITCH] > 0)
+        if after[new, v, PITCH] > 0:
+            cheapest, link = _ENTRY_COST, 0
+            for u in range(voices):
+                if not taken & 1 << u:
+                    linked = _link_cost(before, old, u, after, new, v, hop) - _ENTRY_COST
+                    if linked < cheapest:
+                        cheapest, link = linked, 1 << u
+            cost += cheapest
+            taken |= link
     return cost
 
 
 @kernel
-def _rank(scores: D1, order: I2) -> None:
-    """Put the indices of `scores` in order[0], best first."""
-    ranked = order[0]
+def _rank(scores: D1, ranked: I1) -> None:
+    """Put the indices of `scores` in `ranked`, best first."""
     for n in range(len(scores)):
         place = n
         while place and scores[ranked[place - 1]] < scores[n]:
@@ -88,21 +89,21 @@ def follow(
     chord's total, and the recent power in `loudness[0]`. `clock` counts the hops before these.
     """
     slots, room = parents.shape
-    evidence = np.empty((EVIDENCE, found.shape[2]))
-    scores, order = np.empty(room), np.empty((1, room), np.int64)
-    ranked = order[0]
-    _rank(totals, order)
+    evidence = np.empty((EVIDENCE, found.shape[2]), np.float32)
+    fits = np.empty((path.shape[1] + 1, 2, found.shape[2]), np.float32)
+    scores, ranked = np.empty(room), np.empty(room, np.int64)
+    _rank(totals, ranked)
     for t in range(len(path)):
         now, past = (clock + t) % slots, (clock + t + slots - 1) % slots
         chords, earlier = ring[now * room : (now + 1) * room], ring[past * room : (past + 1) * room]
         chords[0] = 0
         scores[0], made, power = 0.0, 1, 0.0
         for w in range(len(bin_hz)):
-            count, first = counts[w, t], made
-            power = max(power, weigh(found[w, t, :count], bin_hz[w], evidence))
-            if not count:
+            heard = weigh(found[w, t, : counts[w, t]], bin_hz[w], evidence)
+            if heard <= 0:
                 continue
-            end = made + search(evidence, count, bin_hz[w], lowest, highest, chords[made:])
+            power, first = max(power, heard), made
+            end = made + search(evidence, bin_hz[w], lowest, highest, chords[made:])
             for old in ranked[:CARRIED]:
                 if totals[old] > -np.inf and earlier[old, 0, PITCH] > 0:
                     for v in range(chords.shape[1]):
@@ -114,11 +115,11 @@ def follow(
             for n in range(first, end):
                 for v in range(chords.shape[1]):
                     chords[made, v, PITCH], chords[made, v, GLIDE] = chords[n, v, PITCH], chords[n, v, GLIDE]
-                scores[made] = refine(evidence, count, bin_hz[w], chords[made]) - _WINDOW_BIAS * w
+                scores[made] = refine(evidence, bin_hz[w], heard, chords[made], fits) - _WINDOW_BIAS * w
                 known = False
                 for other in range(first, made):
                     known = known or (
-                        scores[other] > scores[made] - 0.02 and alike(chords[made], chords[other], _TWIN)
+                        scores[other] > scores[made] - 0.02 and alike(chords, made, other, _TWIN)
                     )
                 made += 0 if known else 1
 
@@ -128,14 +129,15 @@ def follow(
         scores[made:] = -np.inf
         for n in range(made):
             best, parent = -np.inf, 0
-            for old in ranked:
+            for place in range(_PARENTS):
+                old = ranked[place]
                 if totals[old] <= best:
                     break
-                total = totals[old] - _change_cost(earlier[old], chords[n], hop)
+                total = totals[old] - _change_cost(earlier, old, chords, n, hop)
                 if total > best:
                     best, parent = total, old
             scores[n], parents[now, n] = best + weight * scores[n], parent
-        _rank(scores, order)
+        _rank(scores, ranked)
         for n in range(room):
             totals[n] = scores[n] - scores[ranked[0]]
 

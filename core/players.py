@@ -8,29 +8,46 @@ import math
 
 import numpy as np
 
-from .chord_path import link_cost
-from .chords import CENTROID, FIELDS, GLIDE, PITCH, POWER, PROFILE
-from .kernel import D1, D3, I2, inline, kernel
+from .chords import BIN_HZ, CENTROID, FIELDS, GLIDE, MERIT, PITCH, POWER, PROFILE
+from .course import COURSE, HEIGHT, advance, correct, restart, surprise
+from .kernel import D1, D2, D3, I1, I2, inline, kernel
 
-# A player is its latest sounding voice, followed by these.
-_SOUNDING = FIELDS
-_HEARD = FIELDS + 1  # seconds, weighted by loudness
-_HABITS = FIELDS + 2  # from here on, the running mean of each trait
+# The fields of a player. Its course follows the pitch of its latest note.
+_RESTED = COURSE  # seconds since it sounded
+_STANDING = COURSE + 1  # recent seconds in which it had a pitch of its own beside others
+_TENURE = COURSE + 2  # seconds for which it still counts as present
+_HEARD = COURSE + 3  # seconds, weighted by loudness
+_WEIGHT = COURSE + 4
+_HABITS = COURSE + 5  # from here on, the running mean of each trait
 _TRAITS = 4 + FIELDS - PROFILE
 PLAYER = _HABITS + _TRAITS
 
-_ENTRY_COST = 0.06
-_LEAP_COST = 0.1  # for each e-fold between a player's notes
-_REGISTER = 8.0  # weights of the traits' squared differences
-_BRIGHTNESS = 3.0
-_LEVEL = 0.05
-_WAVER = 0.3
-_COLOUR = 2.0
-_STRANGER = 1.5  # cost a second of a player who has not been heard
-_ACQUAINTED = 0.3  # seconds after which half of that is left
+_STRAY_COST = 0.0043
+_NEAR = 0.77
+_PULL = 0.46
+_GAP = 0.25
+_STOP_COST = 0.041
+_FAINT_COST = 0.13
+_HABIT_COST = 1.8
+_NEWCOMER = 2.7
+_GHOST = 0.035
+_GHOST_RANGE = 0.1
+_TRIAL = 3.0
+_TERM = 60.0
+_PATIENCE = 0.55
+_SURE = 0.0011
+_ENTRY_COST = 0.044
+_LEAP_COST = 0.13  # for each e-fold between a player's notes
+_REGISTER = 2.5  # weights of the traits' squared differences
+_BRIGHTNESS = 5.8
+_LEVEL = 0.074
+_WAVER = 1.3
+_COLOUR = 1.4
+_STRANGER = 0.94  # cost a second of a player who has not been heard
+_ACQUAINTED = 0.098  # seconds after which half of that is left
 _MEMORY = 10.0  # s
 _LOUD_MEMORY = 3.0  # s
-_QUIET = 0.05
+_QUIET = 0.0073
 _RETRACTION = 0.3  # cost a second of a path that contradicts what was given out
 
 
@@ -45,36 +62,89 @@ def _describe(voice: D1, loudness: float, traits: D1) -> None:
         traits[4 + field - PROFILE] = math.sqrt(_COLOUR) * voice[field]
 
 
+@inline
+def _stop_cost(player: D1) -> float:
+    return _STOP_COST * (player[_WEIGHT] + _FAINT_COST) if player[_RESTED] == 0 else 0.0
+
+
+@inline
+def _doubt(chord: D2, v: int) -> float:
+    """The error to expect in a voice's log pitch: larger when another voice is near enough to pull at it."""
+    doubt = _SURE + 0.003 * abs(chord[v, GLIDE])
+    for other in range(len(chord)):
+        if other != v and chord[other, PITCH] > 0:
+            near = (chord[other, PITCH] - chord[v, PITCH]) / (_NEAR * chord[v, BIN_HZ])
+            doubt += _PULL * chord[v, BIN_HZ] / chord[v, PITCH] / (1 + near**4)
+    return doubt
+
+
 @kernel
-def _seat_cost(player: D1, voice: D1, traits: D1, weight: float, hop: float) -> float:
+def _onset_cost(player: D1, voice: D1, weight: float) -> float:
+    """The cost of a player starting a new note."""
+    leap = min(abs(math.log(voice[PITCH]) - player[HEIGHT]), 1.0)
+    return (_ENTRY_COST + _LEAP_COST * leap) * (weight + _FAINT_COST) + _stop_cost(player)
+
+
+@kernel
+def _holding_cost(player: D1, voice: D1, doubt: float) -> float:
+    """The cost of a voice carrying on a player's note, perhaps after a short gap."""
+    if player[_RESTED] > _GAP or player[HEIGHT] == 0:
+        return np.inf
+    return _STRAY_COST * surprise(player, math.log(voice[PITCH]), voice[GLIDE], doubt, voice[BIN_HZ])
+
+
+@kernel
+def _seat_cost(player: D1, voice: D1, traits: D1, doubt: float, weight: float, hop: float) -> float:
     """The cost of a player taking a voice, perhaps a silent one, for one hop."""
     if voice[PITCH] <= 0:
-        return _ENTRY_COST * player[_SOUNDING]
-    cost = _ENTRY_COST * (1 + player[_SOUNDING])
-    if player[PITCH] > 0:
-        cost += _LEAP_COST * min(abs(math.log(voice[PITCH] / player[PITCH])), 1.0) * weight
-    else:
-        cost += _LEAP_COST * weight
-    if player[_SOUNDING]:
-        cost = min(cost, link_cost(player, voice, hop))
+        return _stop_cost(player)
     distance = 0.0
     for trait in range(_TRAITS):
         distance += (traits[trait] - player[_HABITS + trait]) ** 2
     known = player[_HEARD] / (player[_HEARD] + _ACQUAINTED)
-    return cost + hop * weight * (known * math.log(1 + distance) + (1 - known) * _STRANGER)
+    cost = min(_onset_cost(player, voice, weight), _holding_cost(player, voice, doubt))
+    rate = known * _HABIT_COST * math.log(1 + distance) + (1 - known) * _STRANGER
+    return cost + hop * weight * (rate + (0.0 if player[_TENURE] > 0 else _NEWCOMER))
 
 
-@inline
-def _listen(player: D1, voice: D1, traits: D1, seconds: float) -> None:
+@kernel
+def _listen(player: D1, voice: D1, traits: D1, doubt: float, weight: float, hop: float) -> None:
     """Let a player learn from the voice that it took."""
-    player[_SOUNDING] = voice[PITCH] > 0
-    if voice[PITCH] > 0:
-        for field in range(FIELDS):
-            player[field] = voice[field]
-    if seconds > 0:
+    if voice[PITCH] <= 0:
+        player[_RESTED] = min(player[_RESTED] + hop, 2 * _GAP)
+    else:
+        if _holding_cost(player, voice, doubt) < _onset_cost(player, voice, weight):
+            correct(player, math.log(voice[PITCH]), voice[GLIDE], doubt, voice[BIN_HZ], hop)
+        else:
+            restart(player, math.log(voice[PITCH]), voice[GLIDE], doubt, voice[BIN_HZ])
+        player[_RESTED], player[_WEIGHT] = 0, weight
+    if player[_RESTED] <= _GAP and player[HEIGHT] > 0:
+        advance(player, hop)
+    if weight > 0:
+        seconds = hop * weight
         player[_HEARD] += seconds * (1 - player[_HEARD] / _MEMORY)
         for trait in range(_TRAITS):
             player[_HABITS + trait] += (traits[trait] - player[_HABITS + trait]) * seconds / player[_HEARD]
+
+
+@kernel
+def _admit(players: D2, chord: D2, seating: I1, weights: D1, hop: float, patience: float) -> None:
+    """Count a player as present once it has held a pitch of its own beside those that are, for `patience`."""
+    for p in range(len(players)):
+        present = 0
+        for other in range(len(players)):
+            if other != p and players[other, _TENURE] > 0:
+                present += 1
+        v = seating[p]
+        company = 0.0
+        for other in range(len(players)):
+            if other != v:
+                company = max(company, min(weights[other], (chord[other, MERIT] - _GHOST) / _GHOST_RANGE))
+        own = max(min(weights[v], company, (chord[v, MERIT] - _GHOST) / _GHOST_RANGE), 0.0)
+        players[p, _STANDING] += hop * (own - players[p, _STANDING] / _TRIAL) + 1e-12
+        players[p, _TENURE] = max(players[p, _TENURE] - hop, 0.0)
+        if players[p, _STANDING] > patience or not present:
+            players[p, _TENURE] = _TERM
 
 
 @kernel
@@ -88,8 +158,9 @@ def seat(
     seatings), `totals`, `players` (seatings, voices, PLAYER) and the recent power in `loudness[0]`.
     """
     slots, (ways, voices) = len(ring), seatings.shape
-    traits, weights = np.zeros((voices, _TRAITS)), np.empty(voices)
+    traits, weights, doubts = np.zeros((voices, _TRAITS)), np.empty(voices), np.zeros(voices)
     costs, scores, before = np.empty((ways, voices, voices)), np.empty(ways), np.empty_like(players)
+    patience = _PATIENCE * (0.5 + 0.5 * min(slots * hop, 1.0))
     origins = np.empty(ways, np.int64)
     for t in range(len(chords)):
         now, chord, power = (clock + t) % slots, chords[t], 0.0
@@ -102,6 +173,7 @@ def seat(
         for v in range(voices):
             weights[v] = 0.0
             if chord[v, PITCH] > 0 and loudness[0] > 0:
+                doubts[v] = _doubt(chord, v)
                 _describe(chord[v], loudness[0], traits[v])
                 weights[v] = chord[v, POWER] / (chord[v, POWER] + _QUIET * loudness[0])
         for old in range(ways):
@@ -109,7 +181,7 @@ def seat(
                 for field in range(PLAYER):
                     before[old, p, field] = players[old, p, field]
                 for v in range(voices):
-                    costs[old, p, v] = _seat_cost(before[old, p], chord[v], traits[v], weights[v], hop)
+                    costs[old, p, v] = _seat_cost(before[old, p], chord[v], traits[v], doubts[v], weights[v], hop)
         best = 0
         for new in range(ways):
             scores[new], parent = -np.inf, 0
@@ -125,7 +197,8 @@ def seat(
                 for field in range(PLAYER):
                     players[new, p, field] = before[parent, p, field]
                 v = seatings[new, p]
-                _listen(players[new, p], chord[v], traits[v], hop * weights[v])
+                _listen(players[new, p], chord[v], traits[v], doubts[v], weights[v], hop)
+            _admit(players[new], chord, seatings[new], weights, hop, patience)
 
         for new in range(ways):
             origins[new], slot = new, now
@@ -136,3 +209,5 @@ def seat(
         for p in range(voices):
             for field in range(FIELDS):
                 parts[t, p, field] = ring[(now + 1) % slots, seatings[origins[best], p], field]
+            if players[best, p, _TENURE] <= 0:
+                parts[t, p, PITCH] = 0

@@ -18,7 +18,7 @@ from ..stage import Context, Frames, Guide, Hints
 from ..state import Delay, Stateful
 
 MOST_PLAYERS = 4  # every seating is tried
-_PEAKS = 40
+_PEAKS = 32
 _HIGHEST_PEAK = 6000.0  # Hz
 _PATH_LAG, _TEETH_LAG = 0.35, 0.3  # the most look-ahead that helps the chords and the combs, s
 _TEETH_PAST = 0.4
