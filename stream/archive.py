@@ -1,10 +1,8 @@
 """The one container of profiles, guides and checkpoints: a zip of a JSON header and raw arrays. No pickle."""
 
 import json
-import math
 import os
-import zipfile
-import zlib
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -16,7 +14,7 @@ from .errors import InputError
 _HEADER = "unbraid.json"
 _MAX_HEADER_BYTES = 16 * 2**20
 _DAMAGE = (
-    zipfile.BadZipFile, zlib.error, EOFError, KeyError, ValueError, TypeError, AttributeError,
+    EOFError, KeyError, ValueError, TypeError, AttributeError,
     NotImplementedError, RuntimeError, OverflowError, OSError,
 )  # fmt: skip
 
@@ -25,6 +23,8 @@ def write_archive(
     path: str | os.PathLike[str], kind: str, version: int, meta: Any, arrays: Mapping[str, np.ndarray]
 ) -> None:
     """Write atomically. The same content gives the same bytes."""
+    import zipfile  # late: a short run stores nothing, and starts sooner without it
+
     layout = {name: [array.dtype.str, array.shape] for name, array in arrays.items()}
     header = {"kind": kind, "version": version, "meta": meta, "arrays": layout}
     with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
@@ -48,6 +48,8 @@ def read_archive(
     path: str | os.PathLike[str], kind: str, version: int, max_bytes: int
 ) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     """The header's `meta` and the arrays, checked against their checksums. Later versions are refused."""
+    import zipfile
+
     try:
         file = open(path, "rb")  # noqa: SIM115
     except OSError as fault:
@@ -60,7 +62,7 @@ def read_archive(
             archive = zipfile.ZipFile(file)
             if sum(member.file_size for member in archive.infolist()) > max_bytes:
                 raise too_large
-            if any(member.compress_type != zipfile.ZIP_STORED for member in archive.infolist()):
+            if any(m.compress_type or m.compress_size != m.file_size for m in archive.infolist()):
                 raise ValueError
             if archive.getinfo(_HEADER).file_size > _MAX_HEADER_BYTES:
                 raise too_large
@@ -71,12 +73,11 @@ def read_archive(
                 raise InputError(f"{path}: a {kind} of version {header['version']} needs a later Unbraid")
             arrays = {}
             for name, (code, shape) in header["arrays"].items():
-                dtype, data = np.dtype(code), archive.read(name)
-                if dtype.kind not in "biufc" or math.prod(shape) * dtype.itemsize != len(data):
+                if not re.fullmatch(r"[<>|][biufc]\d\d?", code) or min(shape, default=0) < 0:
                     raise ValueError
-                arrays[name] = np.frombuffer(data, dtype).reshape(shape)
+                arrays[name] = np.frombuffer(archive.read(name), code).reshape(shape)
             return dict(header["meta"]), arrays
     except InputError:
         raise
-    except _DAMAGE:
+    except (zipfile.BadZipFile, *_DAMAGE):
         raise InputError(f"{path}: damaged, or not an Unbraid {kind}") from None

@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 
 from .errors import InputError
 
@@ -23,6 +24,15 @@ def _encodings(data: bytes) -> list[str]:
     return ["utf-8-sig", "cp1252"]
 
 
+def _refuse_mixed(path: str | os.PathLike[str], data: bytes) -> None:
+    """Read as Windows-1252, UTF-8 with one stray byte would silently lose every accent."""
+    text = data.decode("utf-8", "surrogateescape")
+    stray = re.search("[\udc80-\udcff]", text)
+    if stray and b"\0" not in data and re.search("[^\0-\x7f\udc80-\udcff]", text):
+        line = text.count("\n", 0, stray.start()) + 1
+        raise InputError(f"{path}, line {line}: not UTF-8, though other text is; save the file as UTF-8")
+
+
 def read_text(path: str | os.PathLike[str], max_bytes: int) -> str:
     """The file's text with plain newlines, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
     try:
@@ -33,6 +43,8 @@ def read_text(path: str | os.PathLike[str], max_bytes: int) -> str:
     if len(data) > max_bytes:
         raise InputError(f"{path}: larger than the limit of {max_bytes // 1024} KiB")
     for encoding in _encodings(data):
+        if encoding == "cp1252":
+            _refuse_mixed(path, data)
         try:
             text = data.decode(encoding)
         except UnicodeDecodeError:

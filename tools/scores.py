@@ -18,7 +18,7 @@ def decibels(wanted: np.ndarray | float, unwanted: np.ndarray | float) -> np.nda
 def si_sdr(estimate: np.ndarray, truth: np.ndarray) -> float:
     """Scale-invariant signal-to-distortion ratio (Le Roux et al. 2019), over all channels together."""
     estimate, truth = np.asarray(estimate, np.float64).ravel(), np.asarray(truth, np.float64).ravel()
-    target = truth * (estimate @ truth / max(truth @ truth, 1e-300))
+    target = truth * (estimate @ truth / max(float(truth @ truth), 1e-300))
     return float(decibels(target @ target, np.sum((estimate - target) ** 2)))
 
 
@@ -50,6 +50,14 @@ class Correlations:
             self.energy += np.sum(signals[self.truths :] ** 2, axis=(1, 2))
             self._past = history[:, true.shape[1] :]
 
+    def merged(self, groups: Sequence[Sequence[int]]) -> "Correlations":
+        """As if each group of truths had been added up into one."""
+        sums = Correlations(len(groups), len(self.energy), self.taps)
+        rows = np.array([self.lagged[list(group)].sum(axis=0) for group in groups])
+        columns = [rows[:, list(group)].sum(axis=1, keepdims=True) for group in groups]
+        sums.lagged, sums.energy = np.concatenate([*columns, rows[:, self.truths :]], axis=1), self.energy
+        return sums
+
     def si_sdr(self) -> np.ndarray:
         """Of every estimate against every truth: (truths, estimates)."""
         power = np.maximum(np.diagonal(self.lagged[:, :, 0]), 1e-300)[:, None]
@@ -58,7 +66,7 @@ class Correlations:
 
     def _projected(self, onto: Sequence[int]) -> np.ndarray:
         """The energy of each estimate that filtered copies of these truths explain."""
-        lag = np.subtract.outer(np.arange(self.taps), np.arange(self.taps))
+        lag = np.arange(self.taps)[:, None] - np.arange(self.taps)
         lagged, size = self.lagged, abs(lag)
         gram = np.block(
             [[np.where(lag >= 0, lagged[i, j, size], lagged[j, i, size]) for j in onto] for i in onto]

@@ -9,7 +9,7 @@ from . import containers, ffmpeg, sndfile
 from .containers import Part
 from .pcm import Layout
 from .riff import Header
-from .source import Source
+from .source import CUT_SHORT, Source
 from .uncompressed import PcmFile, true_size
 
 _PLAIN_CONTAINERS = ("AIFF", "AU", "CAF", "W64")
@@ -20,7 +20,7 @@ _WRONG_SIZE = re.compile(r"^ *(?:SSND|data|Data Size|riff) *: (\d+) \(should be 
 
 def _plain(path: str) -> Source | None:
     """Uncompressed audio in another container. libsndfile finds it, but trusts the header's length."""
-    with open(path, "rb", buffering=0) as file, soundfile.SoundFile(file.fileno(), closefd=False) as sound:
+    with open(path, "rb", buffering=0) as file, sndfile.open_sound(file.fileno()) as sound:
         encoding = _PLAIN_BYTES.get(sound.subtype)
         if sound.subtype in _PLAIN_SAMPLES:
             encoding = _PLAIN_SAMPLES[sound.subtype] + sndfile.byte_order(sound)
@@ -30,7 +30,7 @@ def _plain(path: str) -> Source | None:
         layout = Layout(encoding, sound.samplerate, sound.channels)
         source = PcmFile(path, layout, file.tell(), sound.frames * layout.frame_bytes)
         if any(int(promised) > int(found) + 8 for promised, found in _WRONG_SIZE.findall(sound.extra_info)):
-            source.faults.append(containers.CUT_SHORT)
+            source.faults.append(CUT_SHORT)
         return source
 
 

@@ -2,10 +2,11 @@
 
 import os
 import struct
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from itertools import islice
 from typing import BinaryIO, NamedTuple
 
-CUT_SHORT = "it is cut short; reading all the audio there is"
+from .source import CUT_SHORT, DAMAGED, TOO_SHORT
 
 _MPEG_RATES = (44100, 48000, 32000)
 _MPEG_KBPS = {  # layer III, by whether it is MPEG-1
@@ -22,7 +23,8 @@ class Part(NamedTuple):
     start: int
     stop: int
     patches: Mapping[int, bytes] = {}
-    counted: int | None = None  # MP3 only: the frames that are there, but for the encoder's padding
+    most: int | None = None  # it holds no more frames than this, whatever its header says
+    is_mp3: bool = False
 
 
 def _bytes_at(file: BinaryIO, position: int, count: int) -> bytes:
@@ -46,7 +48,7 @@ def _ogg_parts(file: BinaryIO, size: int, faults: list[str]) -> list[Part]:
             skip = _bytes_at(file, position + 1, _SEARCH_BYTES).find(b"OggS")
             position += 1 + (skip if skip >= 0 else _SEARCH_BYTES - 4)
             if skip >= 0 and not flags & 4:
-                faults.append("it is damaged, and some audio may be missing")
+                faults.append(DAMAGED)
             position = min(position, size)
             continue
         if page[5] & 2 and not flags & 2:
@@ -93,41 +95,43 @@ def _next_mp3_frame(file: BinaryIO, position: int) -> int | None:
     return None
 
 
+def _mp3_run(file: BinaryIO, start: int, size: int, faults: list[str]) -> Part:
+    """The frames from `start` up to the next Xing header, change of rate, tag or damage."""
+    first = _bytes_at(file, start, 48)
+    (first_length, samples), promised = _mp3_frame(first), _mp3_promise(first)
+    position, frames = start, 0
+    while (length := _mp3_frame(head := _bytes_at(file, position, 48))[0]) and position + length <= size:
+        unlike = (head[1] ^ first[1]) & 0x18 or (head[2] ^ first[2]) & 0x0C
+        if frames and (unlike or ((b"Xing" in head or b"Info" in head) and _mp3_promise(head) is not None)):
+            break
+        position, frames = position + length, frames + 1
+    if promised is not None:
+        frames -= 1
+        if frames > promised + 1:  # leave out a header that would end the reading early
+            start += first_length
+            faults += [TOO_SHORT] * bool(promised)
+    if frames + 1 < (promised or 0) or position + length > size:
+        faults.append(CUT_SHORT)
+    return Part(start, position, most=frames * samples if frames > 1 else 0, is_mp3=True)
+
+
 def _mp3_parts(file: BinaryIO, position: int, size: int, faults: list[str]) -> list[Part]:
-    """Counts the frames. A part begins at each Xing header, and after each tag or stretch of damage."""
     parts: list[Part] = []
     while position < size and len(parts) < _MOST_PARTS:
-        start, frames, total = position, 0, 0
-        first = _bytes_at(file, start, 48)
-        promised = _mp3_promise(first)
-        while (frame := _mp3_frame(head := _bytes_at(file, position, 48)))[0] and position + frame[0] <= size:
-            if frames and (
-                _mp3_promise(head) is not None or head[1:3] != first[1:3] and (head[2] ^ first[2]) & 12
-            ):
-                break
-            position, frames, total = position + frame[0], frames + 1, total + frame[1]
-        if promised is not None and frames > promised + 2:  # hide a header that would end the reading early
-            start += _mp3_frame(first)[0]
-            if promised:
-                faults.append("its header gives too short a length; reading all the audio there is")
-        elif (promised and frames < promised) or position + frame[0] > size:
-            faults.append(CUT_SHORT)
-        if frames > 1 + (promised is not None):
-            parts.append(Part(start, position, counted=total))
-        if frame[0] and frames:
-            continue
-        position = _after_id3(file, position)
+        parts.append(_mp3_run(file, position, size, faults))
+        end = max(parts[-1].stop, position + 1)
+        position = _after_id3(file, end)
         while position < size and (found := _next_mp3_frame(file, position)) is None:
             position += _SEARCH_BYTES
         if position < size and found is not None:
-            if not head.startswith((b"ID3", b"TAG", b"APET", b"LYRI")):
-                faults.append("it is damaged, and some audio may be missing")
+            if found > end and not _bytes_at(file, end, 4).startswith((b"ID3", b"TAG", b"APET", b"LYRI")):
+                faults.append(DAMAGED)
             position = found
-    return parts
+    return [part for part in parts if part.most]
 
 
-def _flac_last_start(tail: bytes, block: int) -> int:
-    """The sample at which the last frame in `tail` begins."""
+def _flac_frames(tail: bytes, block: int) -> Iterator[int]:
+    """The sample at which each frame in `tail` begins, last first."""
     place = len(tail)
     while (place := max(tail.rfind(b"\xff\xf8", 0, place), tail.rfind(b"\xff\xf9", 0, place))) >= 0:
         head = tail[place : place + 16].ljust(16, b"\0")
@@ -144,18 +148,23 @@ def _flac_last_start(tail: bytes, block: int) -> int:
             for _ in range(8):
                 check = (check << 1 ^ 7 * (check >> 7)) & 0xFF
         if not check:
-            return number if head[1] & 1 else number * block
-    return 0
+            yield number if head[1] & 1 else number * block
 
 
-def _flac_parts(file: BinaryIO, start: int, size: int) -> list[Part]:
-    """If a frame lies past the length in the header, the length is erased. `SndFile` gives the warning."""
+def _flac_part(file: BinaryIO, start: int, size: int, faults: list[str]) -> Part:
+    """Checks the length in the header against the last two frames, and erases one that is too short."""
     info = _bytes_at(file, start + 8, 18).ljust(18, b"\0")
-    promised = int.from_bytes(info[13:], "big") & (2**36 - 1)
-    tail = _bytes_at(file, max(start, size - _SEARCH_BYTES), _SEARCH_BYTES)
-    if promised and _flac_last_start(tail, int.from_bytes(info[2:4], "big")) >= promised:
-        return [Part(0, size, {start + 21: bytes([info[13] & 0xF0, 0, 0, 0, 0])}, counted=promised)]
-    return [Part(0, size)]
+    block, promised = int.from_bytes(info[2:4], "big"), int.from_bytes(info[13:], "big") & (2**36 - 1)
+    tail = _bytes_at(file, max(start, size - 4 * _SEARCH_BYTES), 4 * _SEARCH_BYTES)
+    last, before, *_ = (*islice(_flac_frames(tail, block), 2), 0, 0)
+    if not (promised and 0 < last - before <= block):
+        return Part(0, size)
+    if last >= promised:
+        faults.append(TOO_SHORT)
+        return Part(0, size, {start + 21: bytes([info[13] & 0xF0, 0, 0, 0, 0])})
+    if last + block < promised:
+        faults.append(CUT_SHORT)
+    return Part(0, size, most=last + block)
 
 
 def find_parts(file: BinaryIO, size: int, faults: list[str]) -> list[Part]:
@@ -165,7 +174,7 @@ def find_parts(file: BinaryIO, size: int, faults: list[str]) -> list[Part]:
     if magic == b"OggS" and not start:
         return _ogg_parts(file, size, faults)
     if magic == b"fLaC":
-        return _flac_parts(file, start, size)
+        return [_flac_part(file, start, size, faults)]
     if start or _mp3_frame(magic)[0] or os.path.splitext(file.name)[1].lower() == ".mp3":
         first = start if _mp3_frame(magic)[0] else _next_mp3_frame(file, start)
         if first is not None and (start or not _bytes_at(file, 4, 4).isalpha()):

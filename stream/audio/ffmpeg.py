@@ -11,7 +11,7 @@ from typing import IO
 
 from ..errors import InputError, UnbraidError
 from .riff import read_header
-from .source import Blocks, Source
+from .source import DAMAGED, Blocks, Source
 from .uncompressed import PcmPipe
 
 _LOG_BYTES = 2**16
@@ -64,7 +64,7 @@ def decoding(
                 if run.wait() < 0 or run.returncode == _STOPPED:
                     raise UnbraidError("ffmpeg was stopped before the end of the recording")
                 if (run.returncode or "[error]" in _text(log)) and not faults and not seconds:
-                    faults.append("it is damaged or cut short; reading all the audio there is")
+                    faults.append(DAMAGED)
         finally:
             run.kill()
 

@@ -71,7 +71,7 @@ class _Pipe(Source):
             if ffmpeg.program():
                 self._adopt(stack.enter_context(ffmpeg.decoding(descriptor, self.faults))[0])
             else:
-                sound = stack.enter_context(soundfile.SoundFile(os.dup(descriptor)))
+                sound = stack.enter_context(sndfile.open_sound(descriptor))
                 self.samplerate, self.channels = sound.samplerate, sound.channels
                 self._blocks = sndfile.read_blocks(sound, _FRAMES, self.faults)
         except (InputError, soundfile.SoundFileError):

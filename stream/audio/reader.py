@@ -13,7 +13,7 @@ from ..errors import InputError, UnbraidError, UnbraidWarning
 from ..grid import check_stream
 from .pcm import Layout
 from .riff import read_header
-from .source import Source
+from .source import Blocks, Source
 from .uncompressed import PcmFile
 
 STANDARD_INPUT = "-"
@@ -36,7 +36,7 @@ class Reader:
         self._spent = False
         self._warn()
 
-    def blocks(self, start: int = 0, stop: int | None = None, *, exact: bool = False) -> Iterator[F2]:
+    def blocks(self, start: int = 0, stop: int | None = None, *, exact: bool = False) -> Blocks:
         """Finite float32 (frames, channels) from frame `start` to `stop`. A pipe can be read only once.
 
         A jump into a lossy file can round differently from an unbroken reading; `exact` takes the long way.

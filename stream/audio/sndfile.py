@@ -12,8 +12,8 @@ import numpy as np
 import soundfile
 
 from ..errors import UnbraidError
-from .containers import CUT_SHORT, Part
-from .source import Blocks, Source
+from .containers import Part
+from .source import CUT_SHORT, DAMAGED, Blocks, Source
 
 _NEEDS_BYTE_SWAP = 0x1110
 _SYSTEM_ERROR = 2
@@ -23,6 +23,11 @@ _RUN_UP_SECONDS = 2  # a lossy decoder needs earlier frames to settle after a ju
 
 class UnlikeParts(Exception):
     """Joined files differ in sample rate or channels."""
+
+
+def open_sound(target: Any) -> soundfile.SoundFile:
+    """A descriptor is copied first, as libsndfile closes the one that it fails to open."""
+    return soundfile.SoundFile(os.dup(target) if isinstance(target, int) else target)
 
 
 def byte_order(sound: soundfile.SoundFile) -> str:
@@ -42,7 +47,7 @@ def read_blocks(sound: soundfile.SoundFile, frames: int, faults: list[str]) -> B
         if error == _SYSTEM_ERROR:
             raise OSError(soundfile._ffi.string(soundfile._snd.sf_strerror(sound._file)).decode())
         if error and not faults:
-            faults.append("it is damaged or cut short; reading all the audio there is")
+            faults.append(DAMAGED)
         if count <= 0:
             return
         yield block[:count]
@@ -99,41 +104,54 @@ class SndFile(Source):
     def __init__(self, path: str, parts: list[Part]) -> None:
         super().__init__()
         self._path, self._parts = path, parts
-        self._unseekable: set[int] = set()  # starts of the parts that must be read through a pipe
-        lengths = []
+        total, layouts = 0, set()
         for part in parts:
-            with self._open(part) as sound:
-                if lengths and (sound.samplerate, sound.channels) != (self.samplerate, self.channels):
-                    raise UnlikeParts
-                self.samplerate, self.channels = sound.samplerate, sound.channels
-                self._format, self._subtype, self._seekable = sound.format, sound.subtype, sound.seekable()
-                lengths.append(sound.frames)
-        self.frames = sum(lengths) if sum(lengths) < _UNKNOWN_LENGTH else None
+            with self._open(part, piping=part.is_mp3) as sound:
+                layouts.add((sound.samplerate, sound.channels))
+                self._lossless, self._seekable = sound.format == "FLAC", part.is_mp3 or sound.seekable()
+                total += min(sound.frames, part.most or sound.frames)
+        if len(layouts) > 1:
+            raise UnlikeParts
+        self.samplerate, self.channels = layouts.pop()
+        self.frames = total if total < _UNKNOWN_LENGTH else None
 
     @contextmanager
-    def _open(self, part: Part) -> Iterator[soundfile.SoundFile]:
-        """Never by name: libsndfile guesses formats from extensions, and soundfile refuses some names."""
+    def _open(self, part: Part, *, piping: bool = False) -> Iterator[soundfile.SoundFile]:
+        """Never by name: libsndfile guesses formats from extensions, and soundfile refuses some names.
+
+        MP3 is read through a pipe, where libsndfile cannot guess a length and then stop at it.
+        """
         with ExitStack() as stack:
             file = stack.enter_context(open(self._path, "rb", buffering=0))
-            whole = (part.start, part.stop) == (0, os.fstat(file.fileno()).st_size) and not part.patches
-            target = file.fileno() if whole else _View(file, part)
-            yield stack.enter_context(soundfile.SoundFile(target, closefd=False))
+            target: Any = _View(file, part)
+            if piping:
+                target = stack.enter_context(piped(target.read))
+            elif (part.start, part.stop) == (0, os.fstat(file.fileno()).st_size) and not part.patches:
+                target = file.fileno()
+            yield stack.enter_context(open_sound(target))
 
     def entry(self, start: int, exact: bool) -> int:
-        if len(self._parts) > 1 or not self._seekable or not self.frames:
+        if len(self._parts) > 1 or self.faults or not (self._seekable and self.frames):
             return 0
-        if self._format == "FLAC":
+        if self._lossless:
             return min(start, self.frames - 1)
-        return 0 if exact else max(0, min(start, self.frames) - _RUN_UP_SECONDS * self.samplerate)
+        earlier = min(start, self.frames) - _RUN_UP_SECONDS * self.samplerate
+        if exact or earlier <= 0:
+            return 0
+        with self._open(self._parts[0]) as sound:
+            return earlier if sound.frames >= self.frames else 0
 
     def decode(self, entry: int) -> Blocks:
         position = entry
-        for part in self._parts:
-            with self._open(part) as sound:
-                if entry:
-                    sound.seek(entry)
-                for block in read_blocks(sound, self.block_frames, self.faults):
-                    position += len(block)
-                    yield block
+        try:
+            for part in self._parts:
+                with self._open(part, piping=part.is_mp3 and not entry) as sound:
+                    if entry and soundfile._snd.sf_seek(sound._file, entry, os.SEEK_SET) != entry:
+                        raise OSError("it is damaged at the place to start from")
+                    for block in read_blocks(sound, self.block_frames, self.faults):
+                        position += len(block)
+                        yield block
+        except soundfile.SoundFileError:
+            raise OSError("it changed while it was being read") from None
         if self.frames and position < self.frames and not self.faults:
             self.faults.append(CUT_SHORT)

@@ -7,6 +7,10 @@ from ...core.kernel import F2
 Blocks = Generator[F2, None, None]
 _BLOCK_VALUES = 2**16
 
+CUT_SHORT = "it is cut short; reading all the audio there is"
+TOO_SHORT = "its header gives too short a length; reading all the audio there is"
+DAMAGED = "it is damaged or cut short; reading all the audio there is"
+
 
 class Source:
     """`frames` is the length if it is known, and `expected` a guess at it that will do for a progress bar."""

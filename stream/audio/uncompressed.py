@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from .pcm import Layout, decode
 from .riff import Header, is_trailer
-from .source import Blocks, Source
+from .source import CUT_SHORT, TOO_SHORT, Blocks, Source
 
 _MOST_PADDING = 4096
 
@@ -26,7 +26,7 @@ def true_size(path: str, offset: int, promised: int | None, faults: list[str]) -
         faults.append("another WAV file is joined to its end, and is left out")
     if padding or is_trailer(following, room - promised):
         return promised
-    faults.append("its header gives too short a length; reading all the audio there is")
+    faults.append(TOO_SHORT)
     return room
 
 
@@ -76,7 +76,7 @@ class PcmPipe(Source):
                 if is_trailer(data, header.total - header.offset - (header.size or 0)):
                     return
                 if header.size:
-                    self.faults.append("its header gives too short a length; reading all the audio there is")
+                    self.faults.append(TOO_SHORT)
                 left = None
             elif not (data := self._read_some(min(wanted, left or wanted))):
                 break
@@ -88,4 +88,4 @@ class PcmPipe(Source):
                 yield decode(held[:whole], self._layout)
                 held = held[whole:]
         if left:
-            self.faults.append("it ended before the length in its header")
+            self.faults.append(CUT_SHORT)

@@ -1,0 +1,33 @@
+# Each target sets up what it needs in .venv. Only Python 3.11 or later must be there already.
+
+PYTHON ?= $(shell for p in python3 python3.13 python3.12 python3.11 python3.14 python; do \
+	$$p -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$p && break; done)
+BIN := $(CURDIR)/.venv/bin
+
+.PHONY: demo test lint clean
+
+demo: .venv/has-plot
+	"$(BIN)/unbraid" demo
+
+test: .venv/has-test
+	PATH="$(BIN):$$PATH" "$(BIN)/python" -m pytest -n 2 $(ARGS)
+
+# mypy cannot follow the folders into their namespace package, so it sees them through a link.
+lint: .venv/has-test .venv/has-lint
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	root=$$(mktemp -d) && trap 'rm -r "$$root"' EXIT && ln -s "$(CURDIR)" "$$root/unbraid" && cd "$$root" && \
+	"$(BIN)/mypy" --config-file "$(CURDIR)/pyproject.toml" --cache-dir "$(CURDIR)/.mypy_cache" \
+		-p unbraid.core -p unbraid.stream -p unbraid.tools
+
+clean:
+	rm -rf .venv build dist demo *.egg-info .mypy_cache .pytest_cache .ruff_cache
+
+.venv/ready:
+	@test -n "$(PYTHON)" || { echo "Unbraid needs Python 3.11 or later; name it with PYTHON=..." >&2; exit 1; }
+	$(PYTHON) -m venv .venv || { echo "On Debian or Ubuntu: apt-get install python3-venv" >&2; exit 1; }
+	touch $@
+
+.venv/has-%: pyproject.toml .venv/ready
+	"$(BIN)/python" -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	touch $@

@@ -1,0 +1,135 @@
+"""Three hours of 44.1 kHz stereo whose noise keeps changing: do memory, cost and quality stay level?
+
+The last ten minutes repeat the first ten. It needs about 6 GB in the folder for temporary files.
+"""
+
+import multiprocessing
+import tempfile
+import time
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from ...stream.audio.reader import open_audio
+from ...stream.audio.wav import WavWriter
+from ..file_run import separate_file
+from ..request import Request
+from ..scores import si_sdr
+from .table import print_table
+
+_RATE = 44_100
+_SCENES_COMPARED = 4  # a scene is one voice in one noise; four make the ten minutes at each end
+_SHORT_MINUTES = 3
+
+
+@cache
+def _recording(path: Path) -> np.ndarray:
+    import soxr
+
+    with open_audio(path) as reader:
+        return np.asarray(soxr.resample(reader.read().mean(axis=1), reader.samplerate, _RATE))
+
+
+@cache
+def _synthetic_voice() -> np.ndarray:
+    from ..demo_song import synthesise
+
+    return synthesise()["lead"]
+
+
+def _synthetic_noise(random: np.random.Generator) -> np.ndarray:
+    size = 2**19
+    colour = np.interp(
+        np.linspace(0, 1, size // 2 + 1) ** 0.3, np.linspace(0, 1, 12), random.normal(0, 1, 12)
+    )
+    noise = np.fft.irfft(np.fft.rfft(random.standard_normal(size)) * np.exp(colour))
+    return noise * (1 + 0.5 * np.sin(2 * np.pi * random.integers(1, 20) * np.arange(size) / size))
+
+
+def _scene(audio: Path | None, number: int, frames: int) -> tuple[np.ndarray, np.ndarray]:
+    """The voice and the mixture, (frames, 2), at equal power and a level of the scene's own."""
+    random = np.random.default_rng(number)
+    if audio:
+        voices, noises = (sorted((audio / kind).glob("*.flac")) for kind in ("speech", "noise"))
+        voice, noise = _recording(voices[number % len(voices)]), _recording(noises[7 * number % len(noises)])
+    else:
+        voice, noise = _synthetic_voice(), _synthetic_noise(random)
+    level = 0.01 * 3 ** random.uniform()
+    voice, noise = (np.resize((x * level / x.std()).astype(np.float32), frames) for x in (voice, noise))
+    voice = np.stack([voice, voice], axis=1)
+    return voice, voice + np.stack([noise, np.roll(noise, _RATE)], axis=1)
+
+
+def _peak_megabytes() -> float:
+    """Linux's `ru_maxrss` would include the parent's peak."""
+    status = Path("/proc/self/status")
+    if status.exists():
+        return int(status.read_text().split("VmHWM:")[1].split()[0]) / 1024
+    import resource
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+
+
+def _separate(path: Path, request: Request, span: float) -> tuple[float, float, float]:
+    """Peak memory, and the CPU seconds of the first and of the last `span` seconds."""
+    seconds: list[float] = []
+    spent: list[float] = []
+
+    def note(done: float, total: float | None) -> None:
+        if not seconds or done >= seconds[-1] + span / 100:
+            seconds.append(done)
+            spent.append(time.process_time())
+
+    separate_file(path, path.parent / "stems", request, note)
+    marks = np.interp([seconds[0], seconds[0] + span, seconds[-1] - span, seconds[-1]], seconds, spent)
+    return _peak_megabytes(), marks[1] - marks[0], marks[3] - marks[2]
+
+
+def _in_new_process(path: Path, request: Request, span: float) -> tuple[float, float, float]:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_separate, path, request, span).result()
+
+
+def _gain(stem: Path, audio: Path | None, first_scene: int, frames: int) -> float:
+    gains = []
+    with open_audio(stem) as reader:
+        for number in range(_SCENES_COMPARED):
+            voice, mixture = _scene(audio, number, frames)
+            start = (first_scene + number) * frames
+            estimate = np.concatenate(list(reader.blocks(start, start + frames)))
+            gains.append(si_sdr(estimate, voice) - si_sdr(mixture, voice))
+    return float(np.mean(gains))
+
+
+def measure(audio: Path | None, minutes: float = 180, compared: float = 10) -> Iterator[list[object]]:
+    """A row for each of two presets. `compared` is the minutes at each end."""
+    frames = round(60 * compared * _RATE / _SCENES_COMPARED)
+    last = round(_SCENES_COMPARED * minutes / compared) - _SCENES_COMPARED
+    with tempfile.TemporaryDirectory() as scratch:
+        path = Path(scratch, "stream.wav")
+        with WavWriter(path, _RATE, 2, bits=16) as writer:
+            for number in [*range(last), *range(_SCENES_COMPARED)]:
+                writer.write(_scene(audio, number, frames)[1])
+        for preset, source in (("denoise", "voice"), ("lead", "lead")):
+            # The first, of a second, compiles what is not yet compiled.
+            *_, short, (peak, first_cost, last_cost) = (
+                _in_new_process(
+                    path, Request({"preset": preset}, (source,), duration=length, force=True), 60 * compared
+                )
+                for length in (1, 60 * _SHORT_MINUTES, None)
+            )
+            stem = Path(scratch, "stems", f"{source}.wav")
+            gains = [f"{_gain(stem, audio, scene, frames):.2f}" for scene in (0, last)]
+            stem.unlink()
+            yield [f"`{preset}`", short[0], peak, f"{first_cost:.2f}", f"{last_cost:.2f}", *gains]
+
+
+def run(audio: Path | None, out: Path | None) -> None:
+    header = ["Preset", "Peak MB, 3 min", "Peak MB, 3 h", "CPU s, first 10 min", "CPU s, last 10 min"]
+    header += ["Gain dB, first 10 min", "Gain dB, last 10 min"]
+    print_table(
+        f"Three hours of {'speech' if audio else 'synthetic song'} in changing noise", header, measure(audio)
+    )

@@ -1,0 +1,53 @@
+"""Synthesise a sung line over a plucked guitar, separate the two, and measure the gain."""
+
+import argparse
+from importlib.util import find_spec
+from pathlib import Path
+
+from ...stream.errors import InputError
+from ..progress import Progress, say
+
+EXAMPLES = """\
+unbraid demo
+unbraid demo -o /tmp/unbraid-demo
+"""
+_SONG = "demo-song.wav"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("-o", "--output", metavar="DIR", type=Path, default="demo", help="default: demo")
+
+
+def run(args: argparse.Namespace) -> int:
+    from ...stream.audio.reader import open_audio
+    from ...stream.audio.wav import WavWriter
+    from ..demo_song import SAMPLERATE, synthesise
+    from ..file_run import separate_file, summary
+    from ..request import Request
+    from ..scores import si_sdr
+
+    song, true, stems = args.output / _SONG, args.output / "true", args.output / "stems"
+    if not song.exists() and (true.exists() or stems.exists()):
+        raise InputError(f"{args.output} holds other work; choose another folder with -o")
+    true.mkdir(parents=True, exist_ok=True)
+    truths = synthesise()
+    mixture = truths["lead"] + truths["rest"]
+    for path, audio in {song: mixture, **{true / f"{n}.wav": part for n, part in truths.items()}}.items():
+        with WavWriter(path, SAMPLERATE, 1) as writer:
+            writer.write(audio)
+    say(f"{song}: a voice and a guitar, mixed at equal power; each alone is in {true}")
+
+    request = Request(job={"preset": "lead"}, plot=bool(find_spec("matplotlib")), force=True)
+    with Progress(_SONG, len(mixture) / SAMPLERATE) as progress:
+        outcome = separate_file(song, stems, request, lambda done, total: progress(done))
+    say(summary(outcome))
+    if not request.plot:
+        say("for a picture too: pip install 'unbraid[plot]'")
+    for name, truth in truths.items():
+        with open_audio(stems / f"{name}.wav") as stem:
+            before, after = si_sdr(mixture, truth), si_sdr(stem.read(), truth)
+        print(
+            f"{name}: SI-SDR {before:+.1f} dB in the mixture, {after:+.1f} dB separated: a gain of", end=" "
+        )
+        print(f"{after - before:.1f} dB")
+    return 0

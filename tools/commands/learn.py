@@ -1,0 +1,58 @@
+"""Learn one source from recordings of any length, and store it as a profile for --source."""
+
+import argparse
+import os
+import warnings
+
+from ...stream.errors import InputError
+from ..inputs import recordings
+from ..job_flags import add_setting_flags, pairs
+from ..progress import Progress, clock, say
+
+EXAMPLES = """\
+unbraid learn cello1.flac cello2.flac -o cello.profile
+unbraid learn recordings-of-me/ -o me.profile
+unbraid separate duo.flac --source cello=cello.profile
+"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("audio", metavar="AUDIO", nargs="+", help="recordings of the source alone, or folders of them")
+    add("-o", "--output", metavar="PROFILE", required=True, help="the file to write")
+    add("--force", action="store_true", help="overwrite an existing profile")
+    add_setting_flags(parser)
+
+
+def _total_seconds(paths: list[str]) -> float | None:
+    """Opening every file first also finds a bad one before hours are spent on the others."""
+    from ...stream.audio.reader import open_audio
+
+    lengths = []
+    for path in paths:
+        if path == "-" or (os.path.exists(path) and not os.path.isfile(path)):
+            raise InputError(f"{path}: learning needs a file, not a pipe")
+        with warnings.catch_warnings(action="ignore"), open_audio(path) as reader:
+            lengths.append(None if reader.expected is None else reader.expected / reader.samplerate)
+    return None if None in lengths else sum(filter(None, lengths))
+
+
+def run(args: argparse.Namespace) -> int:
+    from ...stream.atomic import check_writable
+    from ...stream.config import read_config
+    from ...stream.job import resolve
+    from ...stream.profile import learn_profile
+
+    paths = [path for path, _ in recordings(args.audio)]
+    settings = pairs(args.set, "--set", "KEY=VALUE")
+    preset = args.preset or (None if args.config and "preset" in read_config(args.config) else "examples")
+    job = resolve(preset=preset, config=args.config, settings=settings)
+    total = _total_seconds(paths)
+    if os.path.exists(args.output) and any(os.path.samefile(args.output, path) for path in paths):
+        raise InputError(f"{args.output} is an input, and would be overwritten")
+    check_writable(args.output, overwrite=args.force)
+    with Progress("learning", total) as progress:
+        learn_profile(paths, job, progress).save(args.output)
+    heard = f"{clock(total)} in " if total else ""
+    say(f"{args.output}: learned from {heard}{len(paths)} recording{'s' * (len(paths) > 1)}")
+    return 0

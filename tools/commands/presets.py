@@ -1,0 +1,100 @@
+"""List the presets, print one as YAML to start a config from, or describe every setting."""
+
+import argparse
+import dataclasses
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from ...stream.errors import InputError, unknown
+
+EXAMPLES = """\
+unbraid presets
+unbraid presets denoise > mine.yaml
+unbraid presets --settings
+"""
+_INTRODUCTION = """\
+# Settings
+
+Change one with `--set KEY=VALUE`, or several in a [config](files.md#configs). A preset's own values replace
+the defaults below; `unbraid presets NAME` prints them.
+This page is the output of `unbraid presets --settings`."""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("name", metavar="NAME", nargs="?", help="print this preset")
+    parser.add_argument("--settings", action="store_true", help="describe every setting, in Markdown")
+
+
+def _spell(value: Any) -> str:
+    if isinstance(value, tuple):
+        return f"[{', '.join(value)}]"
+    return (
+        f"{value:g}"
+        if isinstance(value, float)
+        else str(value).lower()
+        if isinstance(value, bool)
+        else str(value)
+    )
+
+
+def _allowed(field: dataclasses.Field[Any]) -> str:
+    low, high = field.metadata["low"], field.metadata["high"]
+    if field.metadata["choices"]:
+        return ", ".join(f"`{choice}`" for choice in field.metadata["choices"])
+    if isinstance(field.default, bool):
+        return "`true`, `false`"
+    if isinstance(field.default, str | tuple):
+        return "text" if isinstance(field.default, str) else "names"
+    if math.isinf(high):
+        return "any number" if math.isinf(low) else f"{low:g} or more"
+    return f"up to {high:g}" if math.isinf(low) else f"{low:g} to {high:g}"
+
+
+def settings_page() -> Iterator[str]:
+    from ...stream import registry
+    from ...stream.job import section_keys
+
+    yield _INTRODUCTION
+    for section in ("", *registry.SECTIONS):
+        kind = " (guide)" if section in registry.GUIDES else " (model)" if section in registry.MODELS else ""
+        yield f"\n## {f'`{section}`{kind}' if section else 'The engine'}\n"
+        if section and (about := registry.load(section).__doc__):
+            yield " ".join(about.split("\n\n")[0].split()) + "\n"
+        if not (fields := section_keys(section)):
+            yield "It has no settings."
+            continue
+        yield "| Key | Default | Allowed | Meaning |\n|---|---|---|---|"
+        for key, field in fields.items():
+            default, meaning = _spell(field.default), field.metadata["help"].replace("|", "\\|")
+            yield f"| `{key}` | {default and f'`{default}`'} | {_allowed(field)} | {meaning} |"
+
+
+def _listing() -> Iterator[str]:
+    from ...stream.config import read_config
+    from ...stream.job import CONFIGS, preset_names
+
+    rows = [("preset", "stems", "job")]
+    for name in preset_names():
+        values = {key: entry.value for key, entry in read_config(CONFIGS / f"{name}.yaml").items()}
+        unnamed = "as you name them" if name in ("examples", "labels") else "source1, ..."
+        rows.append((name, ", ".join(values.get("sources", ())) or unnamed, values.get("summary", "")))
+    first, second = (max(len(row[column]) for row in rows) for column in (0, 1))
+    for name, stems, summary in rows:
+        yield f"{name:{first}}  {stems:{second}}  {summary}".rstrip()
+
+
+def run(args: argparse.Namespace) -> int:
+    from ...stream.job import CONFIGS, preset_names
+
+    if args.name and args.settings:
+        raise InputError("give a preset's name or --settings, not both")
+    if not args.name:
+        print("\n".join(settings_page() if args.settings else _listing()))
+        return 0
+    name = args.name.strip().lower().replace("_", "-")
+    if name not in preset_names():
+        raise unknown("preset", args.name, preset_names())
+    # Without the first line, a copy would be laid over `lead` and inherit what it does not set.
+    print(f"preset: {name}\n{(CONFIGS / f'{name}.yaml').read_text(encoding='utf-8')}", end="")
+    return 0

@@ -1,0 +1,199 @@
+"""Split recordings into stems: DIR/<input's stem>/<source>.wav."""
+
+import argparse
+import os
+from collections.abc import Sequence
+from contextlib import closing
+from functools import partial
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ...stream.errors import InputError
+from ..inputs import Task, plan
+from ..interrupts import Interrupts
+from ..job_flags import add_job_flags, job_keywords, named_files, seconds
+from ..progress import Progress, say
+from ..remix import Remix, add_remix_flags
+
+if TYPE_CHECKING:
+    from ..batch import Results
+    from ..request import Request
+
+EXAMPLES = """\
+unbraid separate song.flac --plot
+unbraid separate talk.m4a --preset denoise --keep voice --format mp3
+unbraid separate song.flac --gain lead=-12 --start 1:30 --duration 20
+unbraid separate field.wav --source bird=bird.wav --source road=road.wav
+unbraid separate archive/ --preset denoise --jobs 4 --resume
+arecord -f cd | unbraid separate - -o - --preset denoise --keep voice --latency 32 | aplay
+"""
+_MOST_JOBS = 1024
+_MOST_LISTED = 10
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s INPUT... [-o DIR] [options]"
+    add = parser.add_argument
+    add("inputs", metavar="INPUT", nargs="+", help="recordings, folders of them, or - for standard input")
+    add("-o", "--output", metavar="DIR", default="separated", help="default: separated; - is standard output")
+    add_job_flags(parser)
+
+    add = parser.add_argument_group("the input").add_argument
+    add("--start", metavar="TIME", type=seconds, default=0.0, help="begin here: seconds, mm:ss or h:mm:ss")
+    add("--duration", metavar="TIME", type=seconds, help="separate only this much")
+    add(
+        "--prime",
+        metavar="SECONDS",
+        type=seconds,
+        default=0.0,
+        help="first learn from so much of the opening",
+    )
+    add("--raw", metavar="LAYOUT", help="bare samples, such as s16le:48000:2; with `-o -` they leave so too")
+
+    group = parser.add_argument_group("the output")
+    add_remix_flags(group)
+    add = group.add_argument
+    add("--format", type=str.lower, choices=("wav", "flac", "ogg", "mp3"), default="wav", help="default: wav")
+    add("--bits", type=int, choices=(16, 24, 32), help="default: 32 (float) for wav, 24 for flac")
+    add("--plot", action="store_true", help="draw the stems in spectrogram.png")
+    add("--activity", action="store_true", help="write when each source sounds, as Audacity labels")
+    add(
+        "--save-profile",
+        metavar="NAME=FILE",
+        action="append",
+        default=[],
+        help="store what was learned about a source, for --source; repeatable",
+    )
+
+    add = parser.add_argument_group("long runs").add_argument
+    add("--force", action="store_true", help="overwrite existing stems")
+    add("--resume", action="store_true", help="carry on where a run stopped, and skip what is finished")
+    add("--jobs", metavar="N", type=int, default=1, help="separate this many files at once")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster, which shares our storage")
+
+
+def _request(args: argparse.Namespace) -> "Request":
+    from ..request import Request
+
+    if not 1 <= args.jobs <= _MOST_JOBS:
+        raise InputError(f"--jobs must be from 1 to {_MOST_JOBS}, not {args.jobs}")
+    if args.plot and not args.scheduler and not find_spec("matplotlib"):
+        raise InputError("--plot needs matplotlib: pip install 'unbraid[plot]'")
+    plain = ("format", "bits", "raw", "start", "duration", "prime", "activity", "plot", "force", "resume")
+    return Request(
+        job=job_keywords(args),
+        keep=tuple(args.keep),
+        gain=tuple(args.gain),
+        profiles=named_files(args.save_profile, "--save-profile"),
+        **{name: getattr(args, name) for name in plain},
+    )
+
+
+def _check_job(request: "Request") -> None:
+    """Say once what would be wrong for every file."""
+    from ...stream.audio.pcm import Layout
+    from ...stream.grid import plan as plan_grid
+    from ...stream.job import resolve
+    from ...stream.label_files import read_labels
+
+    keywords, usual_rate = dict(request.job), 44100
+    examples, labels = keywords.pop("examples"), keywords.pop("labels")
+    for path in (*examples.values(), *filter(None, [labels, keywords["config"]])):
+        if not os.path.isfile(path):
+            raise InputError(f"{path}: {'not an ordinary file' if os.path.exists(path) else 'no such file'}")
+    names = [label.source for label in read_labels(labels, usual_rate)] if labels else []
+    job = resolve(**keywords, example_names=list(examples), label_names=names)
+    plan_grid(usual_rate, 1, job.engine)
+    Remix(job.sources, request.keep, request.gain)
+    if request.raw:
+        Layout.parse(request.raw)
+
+
+def _in_turn(tasks: Sequence[Task], request: "Request", interrupts: Interrupts) -> "Results":
+    from ..batch import attempt
+
+    def report(bar: Progress, resumable: bool, done: float, total: float | None) -> None:
+        interrupts.patient, bar.total = resumable, total
+        interrupts.check()
+        bar(done)
+
+    for number, task in enumerate(tasks, 1):
+        label = (f"{number}/{len(tasks)} " if len(tasks) > 1 else "") + task.folder.name
+        with Progress(label) as separating, Progress("encoding") as encoding:
+            resumable = os.path.isfile(task.path)
+            result = attempt(
+                task, request, partial(report, separating, resumable), partial(report, encoding, True)
+            )
+        interrupts.patient = False
+        yield result
+        if number < len(tasks):
+            interrupts.check()
+
+
+def _tell(results: "Results", count: int) -> int:
+    from ..file_run import summary
+
+    failed, skipped = [], 0
+    for result in results:
+        for note in result.notes:
+            say(f"warning: {note}")
+        if result.outcome:
+            skipped += result.outcome.skipped
+            say(summary(result.outcome))
+        else:
+            failed.append(result)
+            named = count == 1 or os.path.basename(result.task.path) in result.error
+            say(f"error: {'' if named else result.task.path + ': '}{result.error}")
+    if count > 1:
+        names = [result.task.path for result in failed[:_MOST_LISTED]] + ["..."] * (
+            len(failed) > _MOST_LISTED
+        )
+        tally = [
+            f"{count - skipped - len(failed)} separated",
+            *[f"{skipped} finished earlier"] * bool(skipped),
+        ]
+        tally += [f"{len(failed)} failed: {', '.join(names)}"] * bool(failed)
+        say(f"{count} files: {', '.join(tally)}")
+    return 2 if sum(result.refused for result in failed) == count else int(bool(failed))
+
+
+def _to_folders(args: argparse.Namespace, request: "Request", interrupts: Interrupts) -> int:
+    tasks = plan(args.inputs, Path(args.output))
+    if "-" in args.inputs and (len(tasks) > 1 or args.scheduler):
+        raise InputError("standard input cannot go with other inputs or with --scheduler")
+    if len(tasks) > 1 and request.profiles:
+        raise InputError("--save-profile takes one input; `unbraid learn` takes many")
+    if len(tasks) > 1 or args.scheduler:
+        _check_job(request)
+    with Progress("separating", len(tasks), unit="files") as progress:
+        if args.scheduler:
+            from ..cluster import on_cluster
+
+            results = on_cluster(tasks, request, args.scheduler, progress)
+        elif min(args.jobs, len(tasks)) > 1:
+            from ..batch import in_processes
+
+            results = in_processes(tasks, request, args.jobs, progress)
+        else:
+            results = _in_turn(tasks, request, interrupts)
+        try:
+            with closing(results):
+                return _tell(results, len(tasks))
+        except KeyboardInterrupt:
+            if all(os.path.isfile(task.path) for task in tasks):
+                raise KeyboardInterrupt("run it again with --resume to carry on") from None
+            raise KeyboardInterrupt(f"what was separated is in {tasks[0].folder}, as *.part.wav") from None
+
+
+def run(args: argparse.Namespace) -> int:
+    request = _request(args)
+    with Interrupts() as interrupts:
+        if args.output != "-":
+            return _to_folders(args, request, interrupts)
+        if len(args.inputs) > 1 or args.scheduler:
+            raise InputError("`-o -` takes one input, and no --scheduler")
+        from ..pipe_run import separate_to_pipe
+
+        separate_to_pipe(args.inputs[0], request)
+    return 0
