@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from .chords import GLIDE, PITCH, POWER
-from .kernel import D1, D2, D3, F1, F2, F3, F4, I2, inline, kernel
+from .kernel import D1, D2, D3, F1, F2, F3, F4, I1, I2, inline, kernel
 
 TEETH = 80  # the last one stands for all above it
 
@@ -82,14 +82,21 @@ def shape_combs(parts: D3, weights: D1, past: int, hop: float, notes: D1, combs:
             comb[_SPREAD] = math.sqrt(_WIDEN * max(square - mean**2, 0.0) + (_JITTER * top[PITCH]) ** 2)
 
 
+def lobe_variance(window: F1, edges: I1) -> F1:
+    """How widely a steady sinusoid's power spreads in each band, as a variance in bins²."""
+    taper = window.astype(np.float64)
+    lobe = np.sum(np.diff(taper) ** 2) / np.sum(taper**2) * (len(taper) / (2 * np.pi)) ** 2
+    return np.asarray(lobe + (np.diff(edges) ** 2 - 1) / 12, np.float32)
+
+
 @inline
-def _tooth(distance: float, variance: float) -> float:
-    """Nearly a Gaussian, on a low skirt for the noise that a partial carries."""
+def tooth(distance: float, variance: float, skirt: float) -> float:
+    """Nearly a Gaussian, on a low skirt for the noise and the attack that a partial carries."""
     z = distance * distance / variance
     bell = np.float32(1) / (np.float32(1) + z * np.float32(1 / 16))
     bell *= bell
     bell *= bell
-    return bell * bell + np.float32(_SKIRT) / (np.float32(1) + z * np.float32(0.25 / _SKIRT_WIDTH))
+    return bell * bell + skirt / (np.float32(1) + z * np.float32(0.25 / _SKIRT_WIDTH))
 
 
 @kernel
@@ -107,8 +114,8 @@ def _lay(combs: D2, hz: F1, blur: F1, below: I2, shapes: F3) -> None:
             width = spread * place / pitch
             variance = blur[b] * np.float32(_LOBE) + width * width
             number[b] = np.int32(whole)
-            lower[b] = _tooth(place - whole * pitch, variance) * min(whole, np.float32(1))
-            upper[b] = _tooth(place - (whole + np.float32(1)) * pitch, variance)
+            lower[b] = tooth(place - whole * pitch, variance, np.float32(_SKIRT)) * min(whole, np.float32(1))
+            upper[b] = tooth(place - (whole + np.float32(1)) * pitch, variance, np.float32(_SKIRT))
 
 
 @kernel
@@ -124,16 +131,16 @@ def _draw(heights: F2, below: I2, shapes: F3, model: F2) -> None:
 def _gather(values: F1, number: I2, shapes: F3, p: int, sums: F1) -> None:
     """Sum `values` under each tooth of player p."""
     sums[:] = 0
-    tooth, lower, upper = 0, np.float32(0), np.float32(0)
+    under, lower, upper = 0, np.float32(0), np.float32(0)
     for b in range(len(values)):
-        if number[p, b] != tooth:
-            sums[tooth] += lower
-            sums[tooth + 1] += upper
-            tooth, lower, upper = number[p, b], np.float32(0), np.float32(0)
+        if number[p, b] != under:
+            sums[under] += lower
+            sums[under + 1] += upper
+            under, lower, upper = number[p, b], np.float32(0), np.float32(0)
         lower += shapes[p, 0, b] * values[b]
         upper += shapes[p, 1, b] * values[b]
-    sums[tooth] += lower
-    sums[tooth + 1] += upper
+    sums[under] += lower
+    sums[under + 1] += upper
 
 
 @kernel

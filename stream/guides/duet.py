@@ -131,8 +131,7 @@ class CombSharer(Stateful):
         instants = top + grid.hop * np.arange(-self.before, after + 1)
         self.weights = np.interp(instants, np.arange(grid.window), window**2, 0, 0)
         self.weights /= self.weights.sum()
-        lobe = np.sum(np.diff(window) ** 2) / np.sum(window**2) * (grid.samplerate / (2 * np.pi)) ** 2
-        self.blur = (lobe + (np.diff(grid.edges) ** 2 - 1) * grid.bin_hz**2 / 12).astype(np.float32)
+        self.blur = combs.lobe_variance(grid.windows[0], grid.edges) * np.float32(grid.bin_hz**2)
 
         shaping = min(after, ahead)
         fitting = min(grid.hops(_TEETH_LAG), ahead - shaping)

@@ -1,0 +1,49 @@
+"""The guide for struck and plucked notes, told apart by how their partials die away."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core import combs, modes, ringing
+from .. import partials
+from ..settings import setting
+from ..stage import Context, Frames, Guide, Hints
+from ..state import Delay
+
+_MODES, _STRIKES, _PEAKS = 512, 24, 48
+
+
+@dataclass(frozen=True)
+class Settings:
+    ahead: float = setting(1.0, "Most time to watch a strike die away before dividing it, s", 0, 2)
+    highest: float = setting(10_000.0, "Highest partial, Hz", 500, 400_000)
+    confidence: float = setting(1.0, "Weight of the hints", 0, 100)
+
+
+class DecayGuide(Guide):
+    STATE = ("clock", "modes", "recent", "strikes", "late")
+
+    def __init__(self, context: Context, settings: Settings) -> None:
+        self.grid = grid = context.grid
+        self.confidence = settings.confidence
+        self.delay = min(context.ahead, grid.hops(settings.ahead))
+        self.finder = partials.PeakFinder(context, partials.Settings(lowest=40, highest=settings.highest, capacity=_PEAKS))
+        self.blur = combs.lobe_variance(grid.windows[0], grid.edges) * np.float32(grid.bin_hz**2)
+        self.clock = 0
+        self.modes = np.zeros((_MODES, modes.FIELDS))
+        self.recent = np.array([0.0, -1.0])
+        self.strikes = np.zeros(_STRIKES)
+        self.late = Delay(self.delay, (grid.bands,))
+
+    def hint(self, frames: Frames, hints: Hints) -> None:
+        grid, found, shares = self.grid, self.finder(frames), np.empty_like(hints.share)
+        ringing.divide(
+            found.values, found.counts, frames.power, self.late(frames.power), grid.band_of_bin, grid.band_hz,
+            self.blur, grid.hop_seconds, self.clock, self.delay, self.modes, self.recent, self.strikes, shares,
+        )  # fmt: skip
+        self.clock += len(frames)
+        hints.add(shares, self.confidence)
+
+
+def build(context: Context, settings: Settings) -> Guide:
+    return DecayGuide(context, settings)
