@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 from .errors import InputError
 from .label_numbers import FREQUENCY_UNITS, TIME_UNITS, is_number
@@ -159,7 +160,7 @@ def _table_rows(header: Line, body: list[Line], samplerate: int | None) -> Itera
         elif len(cells) > max(len(header[1]), (text or 0) + 1):
             raise LineError(line, f"{len(cells)} cells, but the header has {len(header[1])}")
         else:
-            found = {role: cells[n] if n < len(cells) else "" for role, n in columns.items()}
+            found: dict[str, Any] = {role: cells[n] if n < len(cells) else "" for role, n in columns.items()}
             yield Row(line, **found, units=units)
 
 
@@ -170,10 +171,10 @@ def _bare_row(line: int, cells: list[str], delimiter: str) -> Row | Line:
     if cells[0][:1] == "\\":
         return line, cells if cells[0] == "\\" else " ".join(cells).split()
     boxed = len(cells) > 3 and all(is_number(cell) or not cell for cell in cells[2:4])
-    band, text = (cells[2:4], cells[4:]) if boxed else ([], cells[2:])
+    low, high, *text = cells[2:] if boxed else ["", "", *cells[2:]]
     if delimiter != " " and len(text) > 1:
         raise LineError(line, f"{len(cells)} cells; expected start, end, text or start, end, low, high, text")
-    return Row(line, cells[0], "".join(cells[1:2]), " ".join(text), *band)
+    return Row(line, cells[0], "".join(cells[1:2]), " ".join(text), low, high)
 
 
 def _check_commas(rows: list[Row]) -> None:

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-
 from unbraid.stream import activity
 from unbraid.stream.activity import Activity
 

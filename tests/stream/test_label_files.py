@@ -2,7 +2,6 @@ import math
 import warnings
 
 import pytest
-
 from unbraid.stream import InputError, Label, UnbraidWarning
 from unbraid.stream.label_files import read_label_file, read_labels, write_labels
 

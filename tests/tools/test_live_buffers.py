@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 import soundfile
-
 from unbraid.stream import InputError, Separator, separate
 from unbraid.tools.live.buffers import Capture, Playback
 from unbraid.tools.live.engine import Engine, Lesson, warm
@@ -43,7 +42,7 @@ def test_steady_clocks_lose_nothing():
 def test_a_resampler_is_given_the_time_that_it_needs():
     playback, times, delays = simulate(10, output_rate=44100)
     assert playback.dropouts <= 1 and len(times) > 970
-    assert np.ptp(delays[50:]) < 1e-3 and delays.max() < CUSHION + 0.15
+    assert delays.min() > CUSHION and delays.max() < CUSHION + 0.1
 
 
 @pytest.mark.parametrize("speed", [0.99, 0.999, 1.001, 1.01])

@@ -11,7 +11,6 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import soundfile
-
 from unbraid.tools.cli import main
 from unbraid.tools.live import session
 

@@ -61,7 +61,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _listen(args: argparse.Namespace) -> None:
     from ..live.buffers import Capture, Playback
-    from ..live.devices import Loudspeaker, Microphone, NoDevice
+    from ..live.devices import Loudspeaker, Microphone, NoDevice, hushed
     from ..live.engine import CAPTURE_SECONDS, Engine, warm
     from ..live.file_input import FileInput
     from ..live.job import live_separator, parse_lessons
@@ -73,7 +73,7 @@ def _listen(args: argparse.Namespace) -> None:
         raise InputError(f"--buffer must be from {_BUFFER_MS[0]} to {_BUFFER_MS[1]} ms, not {args.buffer:g}")
     buffer, lessons, keywords = args.buffer / 1000, parse_lessons(args.learn), job_keywords(args)
     from_file = args.input is not None and os.path.exists(args.input) and not os.path.isdir(args.input)
-    with ExitStack() as devices:
+    with hushed(), ExitStack() as devices:
         microphone = FileInput(args.input) if from_file else Microphone(args.input, args.channels)
         devices.enter_context(closing(microphone))
         rate, channels = microphone.samplerate, microphone.channels

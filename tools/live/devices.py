@@ -1,12 +1,13 @@
 """Finds and opens PortAudio's microphones and loudspeakers."""
 
 import atexit
+import io
 import os
 import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, redirect_stderr, suppress
 from typing import Any
 
 from ...core.kernel import F2
@@ -22,25 +23,25 @@ class NoDevice(UnbraidError):
 
 
 @contextmanager
-def _hushed() -> Iterator[None]:
-    """ALSA and JACK write pages to standard error about every card that they fail to find."""
-    try:
-        saved = os.dup(2)
-    except OSError:
+def hushed() -> Iterator[None]:
+    """ALSA and JACK write to standard error about every missing card and late block. Python still may."""
+    with ExitStack() as undo:
+        with suppress(OSError, AttributeError):  # it is closed, or is no file
+            saved = os.dup(2)
+            undo.callback(os.close, saved)
+            undo.callback(os.dup2, saved, 2)
+            with open(os.devnull, "wb") as nowhere:
+                os.dup2(nowhere.fileno(), 2)
+            if sys.stderr.fileno() == 2:
+                binary = open(saved, "wb", buffering=0, closefd=False)  # noqa: SIM115
+                text = io.TextIOWrapper(binary, sys.stderr.encoding, "backslashreplace", write_through=True)
+                undo.enter_context(redirect_stderr(text))
         yield
-        return
-    with open(os.devnull, "wb") as nowhere:
-        os.dup2(nowhere.fileno(), 2)
-    try:
-        yield
-    finally:
-        os.dup2(saved, 2)
-        os.close(saved)
 
 
 def portaudio() -> Any:
     try:
-        with _hushed():
+        with hushed():
             import sounddevice
     except ImportError:
         raise NoDevice("live audio needs the sounddevice package: pip install sounddevice") from None
@@ -102,8 +103,7 @@ class _Device:
     @contextmanager
     def _reporting(self) -> Iterator[None]:
         try:
-            with _hushed():
-                yield
+            yield
         except portaudio().PortAudioError as fault:
             raise UnbraidError(
                 f"cannot open {self.name!r} ({fault.args[0]}); close whatever else uses it,"
@@ -137,9 +137,8 @@ class _Device:
 
         if self._stream is not None:
             closer = threading.Thread(target=shut, daemon=True)
-            with _hushed():
-                closer.start()
-                closer.join(_CLOSING_SECONDS)
+            closer.start()
+            closer.join(_CLOSING_SECONDS)
             if closer.is_alive() and (handler := getattr(portaudio(), "_exit_handler", None)):
                 atexit.unregister(handler)  # it would wait for the same device
 
@@ -173,8 +172,7 @@ class Loudspeaker(_Device):
         most = device["max_output_channels"]
         channels = channels if 2 <= channels <= most else min(2, most)
         try:
-            with _hushed():
-                audio.check_output_settings(device["index"], channels, "float32", samplerate=samplerate)
+            audio.check_output_settings(device["index"], channels, "float32", samplerate=samplerate)
         except audio.PortAudioError:
             samplerate = round(device["default_samplerate"])
         super().__init__(device, samplerate, channels)

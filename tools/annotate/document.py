@@ -1,0 +1,124 @@
+"""The labels being edited, and the file that every change goes to."""
+
+import itertools
+import math
+import threading
+import zlib
+from pathlib import Path
+from typing import Any
+
+from ...stream import limits
+from ...stream.atomic import replacing
+from ...stream.errors import InputError
+from ...stream.job import check_source_name
+from ...stream.label import Label
+from ...stream.label_files import MAX_BYTES, format_labels, read_label_file, tidy_name
+from ..progress import say
+
+
+class Conflict(InputError):
+    """Going on would overwrite something that the page has not seen."""
+
+
+def labels_beside(path: Path) -> Path:
+    return path.with_name(f"{path.stem}.labels.txt")
+
+
+def _checked(sources: Any, rows: Any) -> tuple[list[str], list[Label]]:
+    """From what the page sends: names, and rows of start, end, source's number, low, and high or null."""
+    try:
+        names = [check_source_name(tidy_name(name)) for name in sources]
+        by_number = dict(enumerate(names))
+        labels = [
+            Label(
+                round(start, 6), round(end, 6), by_number[source], round(low, 6), round(high or math.inf, 6)
+            )
+            for start, end, source, low, high in rows
+        ]
+    except InputError:
+        raise
+    except (TypeError, ValueError, KeyError):
+        raise InputError("these are not labels") from None
+    if len({name.casefold() for name in names}) < len(names):
+        raise InputError("two sources cannot have the same name")
+    if len(names) > limits.MAX_SOURCES:
+        raise InputError(f"there can be at most {limits.MAX_SOURCES} sources")
+    if not all(0 <= label.start < label.end < 1e9 and 0 <= label.low < label.high for label in labels):
+        raise InputError("a label must end after it starts, and its high frequency must be above its low one")
+    return names, labels
+
+
+class Document:
+    """A Raven or Sonic Visualiser table is never overwritten: its edits go to a file beside it."""
+
+    def __init__(self, path: Path, samplerate: int) -> None:
+        self.path, self._samplerate = path, samplerate
+        self._lock = threading.Lock()
+        if not self._load():
+            self.path, self._stored = labels_beside(path), b""
+            if self.path.exists():
+                self._load()
+            say(f"{path} is not in Audacity's format; its edits are kept in {self.path}")
+
+    def _on_disk(self) -> bytes:
+        try:
+            with open(self.path, "rb") as file:
+                return file.read(MAX_BYTES + 1)
+        except FileNotFoundError:
+            return b""
+        except OSError as fault:
+            raise InputError(f"{self.path}: {fault.strerror}") from None
+
+    def _load(self) -> bool:
+        """Whether the file is in Audacity's format."""
+        stored = self._on_disk()
+        labels, unused, is_audacity = (
+            read_label_file(self.path, self._samplerate) if stored else ([], [], True)
+        )
+        self._stored, self.labels = stored, labels
+        self.sources = list(dict.fromkeys([*(label.source for label in labels), *unused]))
+        return is_audacity
+
+    def _content(self, sources: list[str], labels: list[Label]) -> bytes:
+        used = {label.source for label in labels}
+        return format_labels(
+            [*(Label(0, 0, name) for name in sources if name not in used), *sorted(set(labels))]
+        )
+
+    @property
+    def revision(self) -> int:
+        return zlib.crc32(self._stored)
+
+    def describe(self) -> dict[str, Any]:
+        with self._lock:
+            if self._on_disk() != self._stored:
+                self._load()
+            rows = [
+                [start, end, self.sources.index(source), low, high if high < math.inf else None]
+                for start, end, source, low, high in self.labels
+            ]
+            return {"revision": self.revision, "sources": self.sources, "labels": rows}
+
+    def save(self, revision: Any, sources: Any, rows: Any) -> int:
+        """Replace the labels, which the page last saw at `revision`; gives the new one."""
+        names, labels = _checked(sources, rows)
+        content = self._content(names, labels)
+        if len(content) > MAX_BYTES:
+            raise InputError(f"the labels would be larger than the limit of {MAX_BYTES // 2**20} MiB")
+        with self._lock:
+            if revision != self.revision or self._on_disk() != self._stored:
+                raise Conflict(f"{self.path.name} was changed elsewhere, and is now shown as it stands")
+            if self._stored and self._stored != self._content(self.sources, self.labels):
+                self._keep_original()
+            with replacing(self.path) as file:
+                file.write(content)
+            self._stored, self.sources, self.labels = content, names, labels
+            return self.revision
+
+    def _keep_original(self) -> None:
+        """Point labels, comments and the order of tracks do not survive a rewrite."""
+        names = (self.path.with_name(f"{self.path.name}.bak{n or ''}") for n in itertools.count())
+        backup = next(name for name in names if not name.exists())
+        with replacing(backup) as file:
+            file.write(self._stored)
+        say(f"{self.path} as it was is kept in {backup}")
