@@ -1,13 +1,14 @@
 """Reads a YAML config into flat keys, each with its text and its line. Nothing in the file is executed."""
 
 import os
+import warnings
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import yaml
 
 from . import limits
-from .errors import InputError
+from .errors import InputError, UnbraidWarning
 from .registry import SECTIONS
 from .text import read_text
 
@@ -133,6 +134,8 @@ def read_config(path: str | os.PathLike[str]) -> dict[str, Entry]:
             entries[key] = Entry(value, f"{path}, line {mark.line + 1}")
     except _Fault as fault:
         raise InputError(f"{path}, {fault}") from None
+    if not entries:
+        warnings.warn(f"{path}: holds no settings", UnbraidWarning, stacklevel=1)
     version = entries.pop("version", Entry(str(VERSION), ""))
     if version.value not in (str(VERSION), f"{VERSION}.0"):
         raise InputError(f"{version.where}: this release reads configs of version {VERSION} only")

@@ -22,14 +22,13 @@ class Task(NamedTuple):
 
 
 def _walk(top: str, skipped: Path | None) -> Iterator[str]:
-    def refuse(fault: OSError) -> None:
-        raise InputError(f"{fault.filename}: {fault.strerror}")
-
-    for place, folders, names in os.walk(top, onerror=refuse):
+    unreadable: list[OSError] = []
+    for place, folders, names in os.walk(top, onerror=unreadable.append):
         folders[:] = sorted(f for f in folders if f[0] != "." and Path(place, f).resolve() != skipped)
         if place == top or not any(name.startswith(".unbraid.") for name in names):  # or they are stems
             wanted = (name for name in names if name[0] != "." and Path(name).suffix.lower() in EXTENSIONS)
             yield from (os.path.join(place, name) for name in sorted(wanted))
+    yield from (fault.filename for fault in unreadable)  # each then fails as a bad file does
 
 
 def recordings(inputs: Iterable[str], skipped: Path | None = None) -> Iterator[tuple[str, Path]]:

@@ -67,6 +67,8 @@ def encode(wav: Path, target: Path, bits: int, progress: Callable[[float], None]
                 format=kind.upper(),
                 compression_level=_COMPRESSION.get(kind),
             ) as sound:
+                if kind == "mp3" and not reader.frames:  # there is no such thing as an empty MP3
+                    sound.write(np.zeros((1, reader.channels), np.float32))
                 for block in reader.blocks():
                     # As integers, or libsndfile would scale and round them a second time.
                     samples = (block * 2.0**31).astype(np.int32) if kind == "flac" else block

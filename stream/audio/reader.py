@@ -96,7 +96,7 @@ class Reader:
 def _open_source(path: str, raw: Layout | None) -> Source:
     mode = stat.S_IFIFO if path == STANDARD_INPUT else os.stat(path).st_mode
     if stat.S_ISDIR(mode):
-        raise InputError("is a folder, not a recording")
+        raise InputError("is a folder, not a recording" if os.access(path, os.R_OK) else "Permission denied")
     if not stat.S_ISREG(mode):
         from .pipes import open_pipe
 

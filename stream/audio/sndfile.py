@@ -13,11 +13,12 @@ import soundfile
 
 from ..errors import UnbraidError
 from .containers import Part
-from .source import CUT_SHORT, DAMAGED, Blocks, Source
+from .source import DAMAGED, Blocks, Source
 
 _NEEDS_BYTE_SWAP = 0x1110
 _SYSTEM_ERROR = 2
 _UNKNOWN_LENGTH = 2**48  # libsndfile then gives a number near 2**63
+_DAMAGE_STEP = 4096
 _RUN_UP_SECONDS = 2  # a lossy decoder needs earlier frames to settle after a jump
 
 
@@ -141,17 +142,30 @@ class SndFile(Source):
         with self._open(self._parts[0]) as sound:
             return earlier if sound.frames >= self.frames else 0
 
-    def decode(self, entry: int) -> Blocks:
-        position = entry
+    def _from(self, entry: int) -> Blocks:
+        """Nothing at all if that place cannot be reached."""
         try:
             for part in self._parts:
                 with self._open(part, piping=part.is_mp3 and not entry) as sound:
-                    if entry and soundfile._snd.sf_seek(sound._file, entry, os.SEEK_SET) != entry:
-                        raise OSError("it is damaged at the place to start from")
-                    for block in read_blocks(sound, self.block_frames, self.faults):
-                        position += len(block)
-                        yield block
+                    if not entry or soundfile._snd.sf_seek(sound._file, entry, os.SEEK_SET) == entry:
+                        yield from read_blocks(sound, self.block_frames, self.faults)
         except soundfile.SoundFileError:
             raise OSError("it changed while it was being read") from None
-        if self.frames and position < self.frames and not self.faults:
-            self.faults.append(CUT_SHORT)
+
+    def decode(self, entry: int) -> Blocks:
+        """libFLAC gives up at damage. Reading goes on behind it, with silence that keeps the timing."""
+        position, gap = entry, 0
+        while True:
+            for block in self._from(position + gap):
+                for done in range(0, gap, self.block_frames):
+                    yield np.zeros((min(self.block_frames, gap - done), self.channels), np.float32)
+                position, gap = position + gap + len(block), 0
+                yield block
+            if not self.frames or position >= self.frames:
+                return
+            if not self.faults:
+                self.faults.append(DAMAGED)
+            step = _DAMAGE_STEP * (1 + gap // (16 * _DAMAGE_STEP))
+            gap += step - (position + gap) % _DAMAGE_STEP
+            if not self._lossless or position + gap >= self.frames:
+                return

@@ -12,7 +12,7 @@ _MOST_PADDING = 4096
 
 def true_size(path: str, offset: int, promised: int | None, faults: list[str]) -> int:
     """How many bytes of audio the file holds from `offset` on."""
-    room = os.path.getsize(path) - offset
+    room = max(0, os.path.getsize(path) - offset)
     if promised is None:
         return room
     if promised > room:
