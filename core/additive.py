@@ -15,8 +15,8 @@ _S13, _S23, _S25 = range(3)
 
 # Log-amplitude is kept within these of the louder end: wild slopes at an onset must not become a click.
 _FAINTEST, _OVERSHOOT = np.float32(-12), np.float32(0.5)
-_EXP = tuple(np.float32(1 / 32**n / math.factorial(n)) for n in range(6))  # exp(x / 32)
-_COS = tuple(np.float32((-1) ** n * math.pi ** (2 * n) / math.factorial(2 * n)) for n in range(7))  # cos πx
+_EXP = tuple(np.float32(1 / 32**n / math.factorial(n)) for n in range(4))  # exp(x / 32)
+_COS = tuple(np.float32((-1) ** n * math.pi ** (2 * n) / math.factorial(2 * n)) for n in range(6))  # cos πx
 _ONE, _TWO, _THREE = np.float32(1), np.float32(2), np.float32(3)
 
 End = tuple[float, float, float]
@@ -56,10 +56,10 @@ def _join_phase(a: End, b: End, method: int, out: D1) -> None:
 @inline
 def _ends(peak: F1, channel: int, seconds: float) -> tuple[End, End]:
     """One channel's phase and log-amplitude."""
-    re, im = float(peak[CHANNELS + 2 * channel]), float(peak[CHANNELS + 2 * channel + 1])
-    level = math.log(math.hypot(re, im) + 1e-9 * peak[AMPLITUDE])
+    re, im = np.float64(peak[CHANNELS + 2 * channel]), np.float64(peak[CHANNELS + 2 * channel + 1])
+    level = 0.5 * math.log(re * re + im * im + (1e-9 * peak[AMPLITUDE]) ** 2)
     phase = (
-        math.atan2(im, re) / (2 * math.pi),
+        math.atan2(np.float32(im), np.float32(re)) / (2 * math.pi),
         peak[FREQUENCY] * seconds,
         peak[FREQUENCY_SLOPE] * seconds**2,
     )
@@ -67,29 +67,29 @@ def _ends(peak: F1, channel: int, seconds: float) -> tuple[End, End]:
 
 
 @inline
-def _oscillate(phase: D1, level: D1, top: float, fade: int, times: D1, out: F1) -> None:
+def _oscillate(phase: D1, level: D1, top: float, fade: int, times: F1, out: F1) -> None:
     """Add exp(level) cos(phase), faded in (1), out (-1) or not (0). Series replace libm, so it vectorises."""
-    p0, p1, p2, p3, p4, p5 = phase[0], phase[1], phase[2], phase[3], phase[4], phase[5]
+    p0, p1, p2 = np.float32(phase[0] % 1), np.float32(phase[1]), np.float32(phase[2])
+    p3, p4, p5 = np.float32(phase[3]), np.float32(phase[4]), np.float32(phase[5])
     l0, l1, l2 = np.float32(level[0] - top), np.float32(level[1]), np.float32(level[2])
     l3, l4, l5 = np.float32(level[3]), np.float32(level[4]), np.float32(level[5])
     start, change = np.float32(math.exp(top) * (fade <= 0)), np.float32(math.exp(top) * fade)
     for n in range(len(times)):
-        time = times[n]
-        turns = p0 + time * (p1 + time * (p2 + time * (p3 + time * (p4 + time * p5))))
-        x = np.float32(turns - np.rint(turns))
+        u = times[n]
+        turns = p0 + u * (p1 + u * (p2 + u * (p3 + u * (p4 + u * p5))))
+        x = turns - np.rint(turns)
         x *= x
-        half = _COS[3] + x * (_COS[4] + x * (_COS[5] + x * _COS[6]))
+        half = _COS[3] + x * (_COS[4] + x * _COS[5])
         half = _COS[0] + x * (_COS[1] + x * (_COS[2] + x * half))
-        u = np.float32(time)
         y = min(max(l0 + u * (l1 + u * (l2 + u * (l3 + u * (l4 + u * l5)))), _FAINTEST), _OVERSHOOT)
-        y = _EXP[0] + y * (_EXP[1] + y * (_EXP[2] + y * (_EXP[3] + y * (_EXP[4] + y * _EXP[5]))))
+        y = _EXP[0] + y * (_EXP[1] + y * (_EXP[2] + y * _EXP[3]))
         for _ in range(5):
             y *= y
         out[n] += (start + change * u * u * (_THREE - _TWO * u)) * y * (_TWO * half * half - _ONE)
 
 
 @kernel
-def synthesise(values: F3, tracks: I2, groups: I2, method: int, seconds: float, times: D1, out: F3) -> None:
+def synthesise(values: F3, tracks: I2, groups: I2, method: int, seconds: float, times: F1, out: F3) -> None:
     """Add the stretches between consecutive hops of `values` (hops + 1, slots, fields) to `out`.
 
     `tracks` is 0 where a slot has no peak. A peak with no neighbour of its own track fades over one hop.

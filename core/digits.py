@@ -18,7 +18,7 @@ def _put(value: float, decimals: int, text: np.ndarray, at: int) -> int:
     scale = 1.0
     for _ in range(decimals):
         scale *= 10
-    number, ten = np.uint64(min(abs(value) * scale + 0.5, 9e17)), np.uint64(10)
+    number, ten = np.uint64(abs(value) * scale + 0.5 if abs(value) * scale < 9e17 else 9e17), np.uint64(10)
     if value < 0 and number:
         text[at] = _MINUS
         at += 1
@@ -38,7 +38,7 @@ def _put(value: float, decimals: int, text: np.ndarray, at: int) -> int:
 
 @kernel
 def write_rows(columns: D2, decimals: I1, endings: I2, ending: I1, space: I1) -> int:
-    """Write finite `columns` (columns, rows) into the bytes of `space`; returns how many that took.
+    """Write `columns` (columns, rows) into the bytes of `space`; returns how many that took.
 
     Row r closes with the bytes endings[ending[r]], up to the first 0, and a newline.
     """
@@ -49,7 +49,7 @@ def write_rows(columns: D2, decimals: I1, endings: I2, ending: I1, space: I1) ->
             if column:
                 text[at] = _COMMA
                 at += 1
-            if decimals[column] != SIGNIFICANT or value == 0:
+            if decimals[column] != SIGNIFICANT or not 0 < abs(value) < math.inf:
                 at = _put(value, max(decimals[column], 0), text, at)
                 continue
             exponent = math.floor(math.log10(abs(value)))

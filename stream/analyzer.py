@@ -22,7 +22,7 @@ from .state import Delay
 
 # Guides want a few clear partials; a faithful resynthesis wants them all, and often.
 _DETAIL = {"highest": 16_000.0, "capacity": 120, "floor": 70.0}
-_GRID = {"window": 0.04, "hop": 0.008}
+_GRID = {"window": 0.04, "hop": 0.01}
 _VOTE_SECONDS = 0.15  # a partial's source is judged over this much of its past and of its future
 
 _MEASURES = {
@@ -61,6 +61,11 @@ def _plain_job(config: Path | None, settings: Mapping[str, Any], latency_ms: flo
     if latency_ms is not None:
         entries["latency"] = Entry(latency_ms, "latency")
     return Job(_GRID | {"latency": 2000.0} | check_values(entries))
+
+
+def _join(tables: list[np.ndarray]) -> np.ndarray:
+    """As bytes: numpy copies structured arrays field by field."""
+    return np.concatenate([table.view(np.uint8) for table in tables]).view(tables[0].dtype)
 
 
 class Analyzer:
@@ -125,7 +130,7 @@ class Analyzer:
         self._last = np.zeros((2, slots), np.int64)
         self._choices = (np.zeros((slots, selection.FIELDS), np.int64), np.zeros((slots, groups)))
         self._count = 0
-        self._places = (np.arange(grid.hop) + grid.synthesis % 2 / 2) / grid.hop
+        self._places = ((np.arange(grid.hop) + grid.synthesis % 2 / 2) / grid.hop).astype(np.float32)
         self._ready = np.zeros((groups, grid.channels, grid.hop - 1), np.float32)
         self._dry = Delay(self.latency, (grid.channels,))
         self._seen = 0
@@ -150,7 +155,7 @@ class Analyzer:
             stems, dry = stems[..., 0], dry[:, 0]
         sines = stems.sum(axis=0)
         by_source = dict(zip(self.sources, stems, strict=False))
-        found, followed, resonances = map(np.concatenate, tables)
+        found, followed, resonances = map(_join, tables)
         return Analysis(found, followed, resonances, sines, dry - sines, by_source)
 
     def flush(self) -> Analysis:

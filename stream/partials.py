@@ -26,7 +26,7 @@ class Settings:
     floor: float = setting(60.0, "Peaks this far below the hop's strongest are dropped, dB", 0, 200)
     misfit: float = setting(math.inf, "Peaks that fit a sinusoid worse are dropped, bins", 0, math.inf)
     tracker: str = setting("optimal", "How peaks are linked", choices=("optimal", "greedy", "lp"))
-    ahead: float = setting(0.08, "The `lp` tracker's look-ahead, s", 0, 0.5)
+    ahead: float = setting(0.05, "The `lp` tracker's look-ahead, s", 0, 0.5)
     paths: int = setting(0, "The `lp` tracker keeps this many best paths; 0 means all that pay", 0, 2000)
     jump: float = setting(20.0, "A partial strays from its slope by at most this in a hop, Hz", 0.1, 10_000)
     jump_ratio: float = setting(0.01, "... plus this part of its frequency", 0, 1)

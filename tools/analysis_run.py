@@ -5,19 +5,23 @@ from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
+import numpy as np
+
 from ..stream.analyzer import PARTIAL, RESONANCE, Analysis, Analyzer
 from ..stream.atomic import check_writable
-from ..stream.audio.reader import Reader
+from ..stream.audio.reader import Reader, open_audio
 from ..stream.audio.wav import WavWriter
 from ..stream.errors import InputError, UnbraidError
 from .file_run import expected_frames, study
 from .folder_lock import locked
 from .partial_files import CsvWriter, SdifWriter
 from .partial_plot import PartialPicture
+from .plots import spectrogram
 from .progress import Progress
 from .request import Request
 
 _PICTURE = "partials.png"
+_BUFFER_BYTES = 2**18
 _BLOCK_VALUES = 2**16  # bounds the tables that one block brings
 
 
@@ -52,14 +56,20 @@ def _results(analyzer: Analyzer, reader: Reader, request: Request) -> Iterator[A
     yield analyzer.flush()
 
 
+def _input_again(folder: Path) -> Iterator[np.ndarray]:
+    """From what was written, as the input may have been a pipe."""
+    with open_audio(_part(folder, "sines.wav")) as sines, open_audio(_part(folder, "residual.wav")) as rest:
+        yield from map(np.add, sines.blocks(), rest.blocks())
+
+
 def _write(analyzer: Analyzer, reader: Reader, folder: Path, request: Request, progress: Progress) -> int:
     """Fill the parts, and return the number of partials."""
     rate, sources = reader.samplerate, analyzer.sources
     start = request.span(rate)[0] / rate
-    picture = PartialPicture(rate, reader.channels, sources, start) if request.plot else None
+    picture = PartialPicture(rate, sources) if request.plot else None
     with ExitStack() as stack:
         files = {
-            name: stack.enter_context(open(_part(folder, name), "wb"))
+            name: stack.enter_context(open(_part(folder, name), "wb", _BUFFER_BYTES))
             for name in _names(analyzer, plot=False)
             if not name.endswith(".wav")
         }
@@ -86,11 +96,15 @@ def _write(analyzer: Analyzer, reader: Reader, folder: Path, request: Request, p
             for wav, sound in zip(wavs, sounds, strict=True):
                 wav.write(sound[early:])
             if picture:
-                picture.add((result.sines + result.residual)[early:], partials, result.resonances)
+                picture.add(partials, result.resonances)
             early = max(0, early - len(result.sines))
             progress(wavs[0].frames / rate)
     if picture:
-        picture.draw(_part(folder, _PICTURE), os.path.basename(reader.name))
+        frames = max(wavs[0].frames, 1)
+        power = spectrogram(_input_again(folder) if wavs[0].frames else (), rate, reader.channels, frames)
+        picture.draw(
+            _part(folder, _PICTURE), os.path.basename(reader.name), power, (start, start + frames / rate)
+        )
     return count
 
 

@@ -43,9 +43,7 @@ class CsvWriter:
         row_bytes = len(columns) * digits.CELL_BYTES + self._endings.shape[1]
         space = np.empty(len(table) * row_bytes // 8 + 1, np.int64)
         ending = np.maximum(table["source"], 0).astype(np.int64)
-        size = digits.write_rows(
-            np.nan_to_num(columns, copy=False), self._decimals, self._endings, ending, space
-        )
+        size = digits.write_rows(columns, self._decimals, self._endings, ending, space)
         self._file.write(space.view(np.uint8)[:size].data)
 
 
@@ -55,28 +53,28 @@ class SdifWriter:
     def __init__(self, file: BinaryIO) -> None:
         self._file = file
         self._count = 0
-        self._known = np.empty(0, [("track", "i8"), ("index", "i8"), ("time", "f8")])
+        self._tracks, self._indices_of, self._heard = np.empty(0, np.int64), np.empty(0), np.empty(0)
         file.write(_SDIF_HEADER)
 
-    def _indices(self, partials: np.ndarray) -> np.ndarray:
+    def _indices(self, tracks: np.ndarray, now: float) -> np.ndarray:
         """Track numbers only rise, so a new one is larger than all that are known."""
-        tracks, known = partials["track"], self._known
-        born = np.unique(tracks[tracks > (known["track"][-1] if len(known) else 0)])
-        new = np.zeros(len(born), known.dtype)
-        new["track"], new["index"] = born, self._count + 1 + np.arange(len(born))
+        born = np.unique(tracks[tracks > self._tracks.max(initial=0)])
+        known = np.concatenate([self._tracks, born])
+        indices = np.concatenate([self._indices_of, self._count + 1 + np.arange(len(born))])
+        heard = np.concatenate([self._heard, np.zeros(len(born))])
         self._count += len(born)
-        known = np.concatenate([known, new])
-        places = np.searchsorted(known["track"], tracks)
-        known["time"][places] = now = partials["time"][-1]
-        self._known = known[known["time"] > now - _FORGET_SECONDS]
-        return known["index"][places]
+        places = np.searchsorted(known, tracks)
+        heard[places] = now
+        alive = heard > now - _FORGET_SECONDS
+        self._tracks, self._indices_of, self._heard = known[alive], indices[alive], heard[alive]
+        return np.asarray(indices[places])
 
     def write(self, partials: np.ndarray) -> None:
         """`partials` holds whole hops."""
         if not len(partials):
             return
         rows = np.empty((len(partials), 4), ">f8")
-        rows[:, 0] = self._indices(partials)
+        rows[:, 0] = self._indices(partials["track"].copy(), partials["time"][-1])
         for column, name in enumerate(("frequency", "amplitude", "phase"), 1):
             rows[:, column] = partials[name]
         times = partials["time"]

@@ -24,7 +24,9 @@ def synthesise(exponent, tracks, method):
     values[:, 0, peaks.CHANNELS :] = np.c_[value.real, value.imag]
     tracks, out = np.array(tracks)[:, None], np.zeros((1, 1, (len(tracks) - 1) * HOP), np.float32)
     method = additive.METHODS.index(method)
-    additive.synthesise(values, tracks, 0 * tracks, method, HOP / RATE, np.arange(HOP) / HOP, out)
+    additive.synthesise(
+        values, tracks, 0 * tracks, method, HOP / RATE, np.arange(HOP, dtype=np.float32) / HOP, out
+    )
     return out[0, 0], np.exp(exponent(np.arange(out.shape[2]) / RATE))
 
 

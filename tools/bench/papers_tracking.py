@@ -36,7 +36,10 @@ def link_shares(tracker: str, snr_db: float, *, pooled: bool, seed: int) -> tupl
     The `lp` tracker is asked for six paths. The others link every peak that they can, and then keep the six
     links of each hop that best meet their predicted frequency, as the thesis's greedy method does.
     """
-    found, context = _peaks(snr_db, pooled, seed), thesis_context(tracker=tracker, paths=6, **_BAND)
+    found, context = (
+        _peaks(snr_db, pooled, seed),
+        thesis_context(tracker=tracker, paths=6, ahead=0.08, **_BAND),
+    )
     follower, hops = PartialTracker(context), len(found.counts)
     late = follower.delay
     partials = follower.link(
