@@ -1,3 +1,4 @@
 version: 1
 sources: [lead, rest]
+guides: [learned]
 model: hints

@@ -106,7 +106,11 @@ class Kernel:
 
     @cached_property
     def _callee(self) -> Any:
-        return self.dispatcher()
+        dispatcher = self.dispatcher()
+        if self.entry:  # one build, instead of one for each literal argument
+            dispatcher.compile(self.signature)
+            dispatcher.disable_compile()
+        return dispatcher
 
     def _compile(self) -> Callable[..., Any]:
         from numba.core import event
@@ -159,3 +163,21 @@ def kernel(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """A helper that only kernels call, compiled for whatever types they pass."""
     return cast(Function, Kernel(function, entry=False))
+
+
+class _Intrinsic(Kernel):
+    def __init__(self, function: Callable[..., Any], arguments: tuple[int, ...]) -> None:
+        super().__init__(function, entry=False)
+        self.arguments = arguments
+
+    def dispatcher(self, *, cache: bool = False) -> Any:
+        return self.function(*self.arguments)
+
+    @cached_property
+    def name(self) -> str:
+        return f"{super().name}{self.arguments}"
+
+
+def intrinsic(make: Callable[..., Any], *arguments: int) -> Callable[..., None]:
+    """A helper in LLVM's own terms: `make(*arguments)` gives the numba intrinsic when it is first needed."""
+    return _Intrinsic(make, arguments)

@@ -5,6 +5,7 @@ import numpy as np
 from ..core import stft
 from ..core.kernel import C3, F3
 from . import registry
+from .profile import Profile
 from .stage import Context, Frames, Guide, Hints, Model
 from .state import Delay, Stateful
 
@@ -53,6 +54,10 @@ class Pipeline(Stateful):
         self.guide_delay = context.ahead - ahead
         self.delay = self.guide_delay + self.model.delay
         self.spectrum = Delay(self.model.delay, (grid.channels, grid.bins), np.complex64)
+
+    def teach(self, source: int, profile: Profile) -> None:
+        for stage in (self.model, *self.guides):
+            stage.teach(source, profile)
 
     def hint(self, frames: Frames) -> tuple[Frames, Hints]:
         """The frames `guide_delay` hops before these, and their hints."""

@@ -18,6 +18,7 @@ from .grid import plan
 from .job import Job, check_values, resolve
 from .label import Label
 from .pipeline import Pipeline
+from .profile import Profile
 from .stage import Context
 from .state import Delay, Stateful
 
@@ -121,11 +122,15 @@ class Separator(Stateful):
 
     def learn(self, source: str, example: Any) -> None:
         """Teach a source, at any moment, from a recording's or profile's path or an array at this rate."""
-        self._job.source_index(source)
+        from .examples import profile_from
+
+        index = self._job.source_index(source)
+        self._pipeline.teach(index, profile_from(example, source, self._context))
 
     def save_profile(self, source: str, path: Path) -> None:
         """Store what has been learned about a source, for `examples=` or `--source`."""
-        raise NotImplementedError
+        spectra = self._pipeline.model.spectra(self._job.source_index(source))
+        Profile.of(spectra, self._context.grid).save(path)
 
     def _study(self, excerpts: Excerpts, *, start: float = 0.0, prime: float = 0.0) -> None:
         """Before separating a file from `start` seconds on: learn from its labels and its opening."""
@@ -138,7 +143,7 @@ class Separator(Stateful):
         """`extra` is any JSON value that must be stored in the same atomic step."""
         # Defaults are written out, so that a later release's defaults cannot change a resumed run.
         values = dict(self._job.values)
-        for section in ("", *self._job.engine.guides, self._job.engine.model, "consistency"):
+        for section in ("", *self._job.engine.guides, self._job.engine.model, "consistency", "partials"):
             prefix = f"{section}." if section else ""
             values |= {prefix + key: value for key, value in asdict(self._job.section(section)).items()}
         meta = {"samplerate": self.samplerate, "channels": self.channels, "settings": values}

@@ -1,0 +1,115 @@
+"""The automatic annotator: a small trained network that gives each source's share of each band."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core import annotator, cues, stft
+from ...core.annotator_shape import STEP_SECONDS, TAPS, sharpness
+from ...core.kernel import C3, F3, I1, kernel
+from ...core.products import aligned
+from ..errors import InputError
+from ..guide_file import GuideFile
+from ..settings import setting
+from ..stage import Context, Frames, Guide, Hints
+
+_TOP_CELLS = 24  # about 6 to 8 kHz: the network hears no higher, so their mean share stands for all above
+
+
+@dataclass(frozen=True)
+class Settings:
+    guide: str = setting("lead", "A shipped guide (`lead`, `denoise`), or a file from `unbraid train`")
+    confidence: float = setting(1.0, "Weight of its hints; 0 turns it off", 0, 100)
+
+
+@kernel
+def _to_bands(shares: F3, cell_of_band: I1, order: I1, out: F3) -> None:
+    """Bands past the end of `cell_of_band` lie above the network's hearing."""
+    for t in range(len(shares)):
+        for source in range(len(order)):
+            cells, bands = shares[t, order[source]], out[t, source]
+            for band in range(len(cell_of_band)):
+                bands[band] = cells[np.uint64(cell_of_band[band])]
+            bands[len(cell_of_band) :] = cells[-_TOP_CELLS:].sum() / _TOP_CELLS
+
+
+class Annotator(Guide):
+    """The network steps every 16 ms. Shorter hops are dealt in turn to lanes, which each keep that pace."""
+
+    STATE = ("weights", "before", "levels", "memory", "running", "past", "steps")
+
+    def __init__(self, context: Context, file: GuideFile, confidence: float) -> None:
+        self.grid = grid = context.grid
+        self.shape = shape = file.shape
+        self.confidence = confidence
+        length = stft.fast_length(shape.window * grid.samplerate)
+        lanes = round(STEP_SECONDS / grid.hop_seconds)
+        if length > grid.window or not lanes or abs(lanes * grid.hop_seconds / STEP_SECONDS - 1) > 0.26:
+            raise InputError(
+                f"this learned guide needs a window of {shape.window:g} s or more,"
+                f" and a hop that divides {STEP_SECONDS:g} s"
+            )
+        synthesis = min(length, grid.synthesis)
+        self.window = None if length == grid.window else stft.window_pair(length, synthesis, grid.hop)[0]
+        self.offset = grid.window - length - (grid.synthesis - synthesis) // 2
+        ahead = min(TAPS[-1], context.ahead // lanes)
+        self.delay = ahead * lanes
+
+        self.weights, self.layout = annotator.pack(shape, file.weights, sharpness(length, synthesis))
+        self.harmonics, self.work = annotator.harmonic_table(shape), annotator.scratch(shape)
+        self.turn = cues.carrier(shape.fine, lanes * grid.hop, length)
+        self.before = np.zeros((lanes, grid.channels, shape.fine), np.complex64)
+        self.levels = np.zeros((lanes, 2))
+        self.memory = np.zeros((lanes, cues.MEMORIES, shape.cells), np.float32)
+        running, kept = annotator.state_sizes(shape)
+        self.running, self.past = aligned((lanes, running)), aligned((lanes, ahead + 1, kept))
+        self.steps = 0
+        bins = grid.band_hz * length / grid.samplerate
+        self.cell_of_band = shape.cell_of(bins[bins < math.floor(shape.bins * 0.97)])
+        names, ours = ([name.casefold() for name in group] for group in (file.sources, context.job.sources))
+        by_name = sorted(names) == sorted(ours)
+        self.order = np.array(
+            [names.index(name) for name in ours] if by_name else range(shape.sources), np.int64
+        )
+
+    def _spectrum(self, frames: Frames) -> C3:
+        if self.window is None:
+            return frames.spectrum
+        cut = np.empty((len(frames), self.grid.channels, len(self.window)), np.float32)
+        stft.cut_frames(frames.signal, frames.start + self.offset, self.grid.hop, self.window, cut)
+        return stft.forward(cut)
+
+    def shares(self, frames: Frames) -> F3:
+        """(hops, the guide's sources, bands), `delay` hops late."""
+        hops, shape = len(frames), self.shape
+        evidence = np.empty((hops, cues.CUES, shape.cells), np.float32)
+        cues.extract(
+            self._spectrum(frames), self.steps, self.turn, self.before, self.levels, self.memory, evidence
+        )
+        by_cell = np.empty((hops, shape.sources, shape.cells), np.float32)
+        network = (self.weights, self.layout, self.harmonics)
+        annotator.annotate(*network, evidence, self.steps, self.running, self.past, self.work, by_cell)
+        self.steps += hops
+        by_band = np.empty((hops, shape.sources, self.grid.bands), np.float32)
+        _to_bands(by_cell, self.cell_of_band, self.order, by_band)
+        return by_band
+
+    def hint(self, frames: Frames, hints: Hints) -> None:
+        hints.add(self.shares(frames), self.confidence)
+
+
+class _Off(Guide):
+    def hint(self, frames: Frames, hints: Hints) -> None:
+        pass
+
+
+def build(context: Context, settings: Settings) -> Guide:
+    if not settings.confidence:
+        return _Off()
+    file = GuideFile.load(settings.guide)
+    if file.shape.sources != context.sources:
+        raise InputError(
+            f"guide {settings.guide} tells {file.shape.sources} sources apart, but this job has {context.sources}"
+        )
+    return Annotator(context, file, settings.confidence)

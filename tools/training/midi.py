@@ -1,0 +1,167 @@
+"""Composes random solo lines and accompaniments, and plays them on a sound font with FluidSynth.
+
+Everything is in C major or A minor, so that a line and an accompaniment share partials as real ones do.
+"""
+
+import struct
+import subprocess
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+import soundfile
+
+from ...stream.errors import InputError
+
+Random = np.random.Generator
+Event = tuple[float, tuple[int, ...]]  # seconds, MIDI bytes
+Note = tuple[float, float, int]  # start, length, MIDI pitch
+
+PIECE_SECONDS = 14.0
+_GAP_SECONDS = 1.0
+_SCALE = np.array([pitch for pitch in range(128) if pitch % 12 in (0, 2, 4, 5, 7, 9, 11)])
+# General MIDI programs, with their lowest and highest comfortable centres.
+_SOLOISTS = {
+    40: (62, 84), 41: (55, 72), 42: (43, 66), 56: (60, 76), 57: (46, 62), 59: (60, 74), 60: (50, 68),
+    64: (62, 78), 65: (55, 74), 66: (50, 68), 67: (43, 60), 68: (64, 80), 69: (57, 72), 70: (43, 60),
+    71: (56, 78), 73: (66, 86), 74: (70, 84), 77: (62, 78), 22: (62, 78), 110: (60, 80), 53: (52, 72),
+}  # fmt: skip
+_STRUCK = (0, 0, 0, 0, 1, 2, 3, 4, 5, 6, 11, 12, 24, 24, 24, 25, 25, 25, 26, 27, 46, 105)
+_HELD = (16, 17, 18, 19, 21, 29, 29, 30, 30, 44, 48, 48, 49, 50, 51, 61, 62, 88, 89, 90, 95)
+_DRUMS = 9
+
+
+def melody(rng: Random, centre: float, seconds: float) -> list[Note]:
+    """Phrases that move mostly by step, with rests between them."""
+    home = degree = int(np.abs(_SCALE - centre).argmin())
+    beat, time, notes = rng.uniform(0.16, 0.55), rng.uniform(0, 0.6), []
+    while time < seconds:
+        for left in range(rng.integers(3, 13), 0, -1):
+            length = beat * rng.choice([2, 3, 4, 6] if left == 1 else [0.5, 1, 1, 1, 1.5, 2, 2, 3])
+            degree += rng.choice([-4, -2, -1, -1, 0, 1, 1, 2, 4]) - int(np.trunc((degree - home) / 5))
+            notes.append((time, length, int(_SCALE[degree]) + int(rng.random() < 0.05)))
+            time += length
+        time += rng.choice([0.15, 0.3, 0.6, 1.2, 2.0])
+    return [(start, min(length, seconds - start), pitch) for start, length, pitch in notes if start < seconds]
+
+
+def _note(channel: int, start: float, length: float, pitch: int, velocity: float) -> list[Event]:
+    on = (0x90 + channel, int(pitch), int(np.clip(velocity, 20, 127)))
+    return [(max(start, 0), on), (min(start + length, PIECE_SECONDS), (0x80 + channel, int(pitch), 0))]
+
+
+def solo(rng: Random) -> list[Event]:
+    """One player, with vibrato, scoops and swells."""
+    program = int(rng.choice(list(_SOLOISTS)))
+    events: list[Event] = [(0, (0xC0, program))]
+    depth, rate = rng.choice([0, 0.08, 0.15, 0.3]), rng.uniform(4.5, 7)
+    legato, scoops = rng.uniform(0.8, 1.05), rng.choice([0, 0.3, 1.0])
+    for start, length, pitch in melody(rng, rng.uniform(*_SOLOISTS[program]), PIECE_SECONDS):
+        events += _note(0, start, length * legato, pitch, rng.normal(92, 12))
+        time = np.arange(0, length, 0.01)
+        bend = depth * np.minimum(time / 0.3, 1) * np.sin(2 * np.pi * rate * rng.uniform(0.9, 1.1) * time)
+        bend += rng.normal(0, 0.06) - scoops * rng.random() * np.exp(-time / 0.05)
+        bend += np.cumsum(rng.normal(0, 0.006, len(time)))
+        swell = np.interp(time, [0, length / 2, length], rng.uniform(85, 127, 3))
+        for offset, value, level in zip(time, np.clip(8192 + bend * 4096, 0, 16383), swell, strict=True):
+            events.append((start + offset, (0xE0, int(value) & 127, int(value) >> 7)))
+            events.append((start + offset, (0xB0, 11, int(level))))
+    return events
+
+
+def _chords(rng: Random, channel: int, roots: np.ndarray, beat: float, *, held: bool) -> list[Event]:
+    events: list[Event] = [(0, (0xC0 + channel, int(rng.choice(_HELD if held else _STRUCK))))]
+    style = "block" if held else rng.choice(["block", "strum", "arpeggio", "arpeggio", "stride"])
+    steps = rng.choice([1, 1, 2, 8] if held else [2, 4, 8] if style != "arpeggio" else [6, 8, 12])
+    octave, force, ring = 7 * rng.integers(3, 6), rng.uniform(45, 105), held or rng.random() < 0.7
+    voicing = rng.permutation([2, 4, 7, 9, 11, 13, 14])[: rng.integers(2, 6)]
+    for bar, root in enumerate(roots):
+        chord = _SCALE[octave + root + np.sort([0, *voicing])]
+        for step in range(steps):
+            start, span = (bar + step / steps) * 4 * beat, 4 * beat / steps
+            pitches = chord[:: -1 if step % 2 else 1]
+            if style == "arpeggio":
+                pitches = chord[[step % len(chord) if step == 0 or bar % 2 else rng.integers(len(chord))]]
+            elif style == "stride":
+                pitches = chord[1:] if step % 2 else chord[:1] - 12
+            if step and rng.random() < 0.15:
+                continue
+            length = span * (steps - step if ring and style == "arpeggio" else 0.98 if ring else 0.5)
+            for order, pitch in enumerate(pitches):
+                late = order * 0.012 * (style == "strum") + rng.normal(0, 0.006)
+                events += _note(channel, start + late, length, pitch, rng.normal(force, 9))
+    return events
+
+
+def _harmony(rng: Random) -> tuple[np.ndarray, float]:
+    beat = 60 / rng.uniform(55, 150)
+    return rng.choice([0, 0, 1, 2, 3, 3, 4, 4, 5, 5], int(PIECE_SECONDS / (4 * beat)) + 1), beat
+
+
+def keys(rng: Random) -> list[Event]:
+    """A piano, guitar or other struck instrument, often with a tune of its own on top."""
+    events = _chords(rng, 0, *_harmony(rng), held=False)
+    if rng.random() < 0.55:
+        force = rng.uniform(60, 110)
+        for start, length, pitch in melody(rng, rng.uniform(58, 80), PIECE_SECONDS):
+            events += _note(0, start, length * rng.uniform(1, 1.6), pitch, rng.normal(force, 9))
+    return events
+
+
+def band(rng: Random) -> list[Event]:
+    """Chords, bass and drums."""
+    roots, beat = _harmony(rng)
+    events = _chords(rng, 0, roots, beat, held=False)
+    for channel in range(1, rng.integers(1, 4)):
+        events += _chords(rng, channel, roots, beat, held=rng.random() < 0.7)
+    events += [(0, (0xC4, int(rng.integers(32, 40)))), (0, (0xC9, int(rng.choice([0, 8, 16, 24, 25, 32]))))]
+    events += [(0, (0xB0 + channel, 7, int(rng.integers(70, 127)))) for channel in (0, 1, 2, 4, _DRUMS)]
+    bass, kick = rng.random(8) < rng.random(), rng.random(8) < 0.25
+    drums, cymbal = rng.random() < 0.8, rng.choice([42, 42, 46, 51, 54, 70])
+    for step in range(8 * len(roots)):
+        start, place = step * beat / 2, step % 8
+        if bass[place] or not place:
+            pitch = _SCALE[21 + roots[step // 8] + rng.choice([0, 0, 0, 4, -3])]
+            events += _note(4, start, beat * rng.uniform(0.45, 1.5), pitch, rng.normal(100, 8))
+        hits = [cymbal] + [36] * int(kick[place] or not place) + [38] * (place % 4 == 2)
+        hits += [rng.choice([41, 45, 48, 49, 57, 39])] * (rng.random() < 0.08)
+        for hit in hits if drums else ():
+            events += _note(_DRUMS, start, 0.1, hit, rng.normal(98, 14))
+    return events
+
+
+def _midi_file(events: list[Event]) -> bytes:
+    """One track at 1000 ticks a second."""
+    track, now = bytearray(), 0
+    for seconds, message in sorted(events, key=lambda event: event[0]):
+        wait = round(seconds * 1000) - now
+        now += wait
+        track += bytes([0x80 | wait >> 14 & 127, 0x80 | wait >> 7 & 127, wait & 127, *message])
+    track += b"\x00\xff\x2f\x00"
+    return struct.pack(">4sIHHH4sI", b"MThd", 6, 0, 1, 500, b"MTrk", len(track)) + track
+
+
+def play(
+    rng: Random, compose: Callable[[Random], list[Event]], pieces: int, font: Path, samplerate: int
+) -> Iterator[np.ndarray]:
+    """Mono pieces of `PIECE_SECONDS`, rendered in one run because loading a sound font is slow."""
+    period = PIECE_SECONDS + _GAP_SECONDS
+    events: list[Event] = []
+    for piece in range(pieces):
+        events += [(piece * period + time, data) for time, data in compose(rng) if time <= PIECE_SECONDS]
+        events += [((piece + 1) * period - 0.2, (0xB0 + channel, 120, 0)) for channel in range(16)]
+    with tempfile.TemporaryDirectory() as scratch:
+        score, sound = Path(scratch, "score.mid"), Path(scratch, "sound.wav")
+        score.write_bytes(_midi_file(events))
+        command = ["fluidsynth", "-niq", "-R0", "-C0", "-Ofloat", f"-r{2 * samplerate}", "-F", str(sound)]
+        try:
+            subprocess.run([*command, str(font), str(score)], check=True, capture_output=True)
+        except (OSError, subprocess.CalledProcessError):
+            raise InputError(f"cannot play {font}: install fluidsynth, and name a sound font") from None
+        import soxr
+
+        with soundfile.SoundFile(sound) as file:
+            for _ in range(pieces):
+                stereo = file.read(round(period * 2 * samplerate), "float32")
+                yield soxr.resample(stereo.mean(axis=1), 2, 1)[: round(PIECE_SECONDS * samplerate)]
