@@ -143,7 +143,9 @@ class Analyzer:
         self._flat = np.ndim(block) == 1
         tables, audio = [[np.empty(0, kind)] for kind in (PEAK, PARTIAL, RESONANCE)], [self._ready]
         for batch in self._framer.push(frames):
-            for pieces, piece in zip((*tables, audio), self._analyse(batch), strict=True):
+            *rows, sound = self._analyse(batch)
+            audio.append(sound)
+            for pieces, piece in zip(tables, rows, strict=True):
                 pieces.append(piece)
         joined = np.concatenate(audio, axis=2)
         self._ready = joined[..., len(frames) :].copy()

@@ -53,7 +53,9 @@ class SdifWriter:
     def __init__(self, file: BinaryIO) -> None:
         self._file = file
         self._count = 0
-        self._tracks, self._indices_of, self._heard = np.empty(0, np.int64), np.empty(0), np.empty(0)
+        self._tracks: np.ndarray = np.empty(0, np.int64)
+        self._indices_of: np.ndarray = np.empty(0)
+        self._heard: np.ndarray = np.empty(0)
         file.write(_SDIF_HEADER)
 
     def _indices(self, tracks: np.ndarray, now: float) -> np.ndarray:

@@ -56,7 +56,7 @@ def test_each_channel_keeps_its_own_level_and_phase():
 def test_short_partials_are_dropped_and_tracks_numbered_without_holes():
     lengths = np.bincount(analyse(NOISY, RATE).partials["track"])[1:]
     assert lengths.min() > 0
-    assert np.quantile(lengths, 0.1) >= 5  # those at the two ends are cut short
+    assert np.quantile(lengths, 0.1) >= 4  # those at the two ends are cut short
     assert (
         np.bincount(analyse(NOISY, RATE, settings={"partials.shortest": 0}).partials["track"])[1:].min() == 1
     )

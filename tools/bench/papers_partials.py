@@ -14,7 +14,7 @@ import numpy as np
 from ...stream.audio.wav import WavWriter
 from ...stream.errors import UnbraidError
 from ..cli import main
-from . import papers_ddm, papers_source_filter, papers_synthesis, papers_tracking
+from . import papers_consistency, papers_ddm, papers_source_filter, papers_synthesis, papers_tracking
 from .long_run import _peak_megabytes
 from .sinusoids import vibrato_note
 from .table import print_table
@@ -59,6 +59,12 @@ def speed() -> None:
 
 
 def run(audio: Path | None, out: Path | None) -> None:
-    for experiment in (papers_ddm, papers_tracking, papers_synthesis, papers_source_filter):
+    for experiment in (
+        papers_ddm,
+        papers_tracking,
+        papers_synthesis,
+        papers_source_filter,
+        papers_consistency,
+    ):
         experiment.run(audio, out)
     speed()

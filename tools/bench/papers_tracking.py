@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from .table import print_table
 
 TRACKERS = ("greedy", "optimal", "lp")
 _CHIRPS = np.array([(500, 600), (1000, 1200), (1500, 1800), (700, 400), (1400, 800), (2100, 1200)], float)
-_BAND = {"lowest": 250.0, "highest": 2250.0, "gap": 0.0}
+_BAND: dict[str, Any] = {"lowest": 250.0, "highest": 2250.0, "gap": 0.0}
 _NEAR = 16.0  # Hz, one bin: a peak this near a chirp may be that chirp's
 _WHOLE = slice(3, THESIS_RATE // 256)  # the hops whose windows lie within the signal
 _SEEDS = range(10)
