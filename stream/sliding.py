@@ -1,11 +1,15 @@
 """A sliding window of hops, for methods that fit a whole clip at once."""
 
 from collections.abc import Sequence
+from typing import ClassVar
 
 import numpy as np
 
+from .errors import InputError
 from .stage import Context
 from .state import Stateful
+
+_MOST_VALUES = 2**25
 
 
 class Sliding(Stateful):
@@ -15,7 +19,7 @@ class Sliding(Stateful):
     zeros, which stand for the time before the stream. Refits fall on fixed hops, so batching changes nothing.
     """
 
-    STATE: tuple[str, ...] = ("filled", "refits")  # type: ignore[misc]
+    STATE: ClassVar[tuple[str, ...]] = ("filled", "refits")
 
     def __init__(self, context: Context, *, ahead: float, past: float, stride: float) -> None:
         grid = context.grid
@@ -25,6 +29,11 @@ class Sliding(Stateful):
         # Whole strides beyond twice the delay, so that a refit comes just before the first answer.
         strides = -(-max(grid.hops(past) + self.stride - self.delay, self.stride) // self.stride)
         self.length = 2 * self.delay + strides * self.stride
+        if self.length * self.sources * self.bands > _MOST_VALUES:
+            raise InputError(
+                f"{self.length} hops of {self.bands} bands for {self.sources} sources are more than this method"
+                " can hold; lengthen `hop`, or lower `window`, `detail` or the method's `past`"
+            )
         self.filled = self.delay
         self.refits = 0
 

@@ -1,0 +1,51 @@
+"""Partials clustered hop by hop on their amplitude and frequency modulation, and linked along their tracks."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core import am_fm
+from ...core.kernel import F3
+from ...core.peaks import AMPLITUDE_SLOPE
+from ..grouping import Grouping
+from ..settings import setting
+from ..stage import Context, Guide
+
+_STRIDE = 0.2  # s
+
+
+@dataclass(frozen=True)
+class Settings:
+    memory: float = setting(0.5, "Time over which a partial's votes are pooled, each way, s", 0.001, 60)
+
+
+class AmFm(Grouping):
+    STATE = (*Grouping.STATE, "votes", "past")
+
+    def __init__(self, context: Context, settings: Settings) -> None:
+        super().__init__(context, past=_STRIDE, stride=_STRIDE)
+        self.keep = self.grid.decay(settings.memory)
+        self.votes, self.past = np.zeros((2, *self.shares.shape), np.float32)
+
+    def rows(self) -> Sequence[np.ndarray]:
+        return *super().rows(), self.votes, self.past
+
+    def _pool(self, rows: slice, keep: float) -> None:
+        am_fm.pool(self.track[rows], self.votes[rows], self.past[rows], keep, self.shares[rows])
+
+    def extend(self, new: slice) -> None:
+        growth = np.ascontiguousarray(self.peaks[new, :, AMPLITUDE_SLOPE])
+        am_fm.cluster(self.ratio[new], growth, self.weight[new], self.votes[new])
+        am_fm.link(self.track, self.weight, new.start, new.stop, self.keep, self.votes, self.past)
+        self._pool(new, 0.0)
+
+    def refit(self) -> None:
+        self._pool(slice(self.filled - self.delay, self.filled), self.keep)
+
+    def answer(self, due: slice, out: F3) -> None:
+        self.draw(due, self.shares[due], out)
+
+
+def build(context: Context, settings: Settings) -> Guide:
+    return AmFm(context, settings)

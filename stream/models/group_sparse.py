@@ -1,0 +1,192 @@
+"""Group-sparse NMF for sources that take turns: each learns its atoms where it sounds alone."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...core import group_sparse as nmf
+from ...core import turns
+from ...core.kernel import D2, F2, F3, kernel
+from ...core.relabel import best_order
+from ..settings import setting
+from ..sliding import Sliding
+from ..stage import Context, Hints, Model
+from ..state import Delay
+
+if TYPE_CHECKING:
+    from ..profile import Profile
+
+WEIGHTS = (0.001, 0.003, 0.01, 0.03)
+_PASSES = 20
+_LESSONS = 48  # spectra kept of a source's example
+_OBEDIENCE = 10.0  # what a hint of confidence 1 counts against the model
+_TOLD = 100.0  # nats a second
+_LEARNING_HOP = 0.06  # s
+_SURE = 0.7
+_LIFT = 0.02
+_HEDGE = 0.65  # exponent of the masks: the groups are less sure than Wiener's rule assumes
+
+
+@dataclass(frozen=True)
+class Settings:
+    atoms: int = setting(16, "Spectra for each source", 1, 128)
+    weight: float = setting(
+        0.0, "Of the penalty, for each band; 0 lets the Kolmogorov-Smirnov test pick", 0, 1
+    )
+    past: float = setting(20.0, "Audio already separated that is still learned from, s", 1, 120)
+    refit: float = setting(0.5, "Time between refits, s", 0.05, 5)
+    iterations: int = setting(6, "Updates of the atoms at each refit", 1, 200)
+
+
+@kernel
+def _presence(shape: F2, share: F3, confidence: F3, told: F2) -> None:
+    """What the hints say of each source in each hop: above 0 that it sounds, below that it does not."""
+    bands = shape.shape[1]
+    for t in range(len(shape)):
+        for s in range(share.shape[1]):
+            claimed = denied = 0.0
+            for f in range(bands):
+                said = shape[t, f] * min(confidence[t, s, f], 1.0) / bands
+                claimed += said * share[t, s, f]
+                denied += said * (1 - share[t, s, f])
+            told[t, s] = claimed - denied**4  # a denial counts only if it covers nearly everything
+
+
+class GroupSparse(Sliding, Model):
+    STATE = (
+        *Sliding.STATE, "shape", "level", "timbre", "told", "alone", "learning", "gains", "atoms", "misfits",
+        "lessons", "late_share", "late_confidence",
+    )  # fmt: skip
+
+    def __init__(self, context: Context, settings: Settings) -> None:
+        super().__init__(context, ahead=2.0, past=settings.past, stride=settings.refit)
+        self.grid, self.settings = context.grid, settings
+        self.bank = turns.filterbank(self.grid.band_hz)
+        self.shape = np.zeros((self.length, self.bands), np.float32)
+        self.level = np.zeros(self.length, np.float32)
+        self.timbre = np.zeros((self.length, turns.BANDS), np.float32)
+        self.told, self.alone = np.zeros((2, self.length, self.sources), np.float32)
+        # The gains by which the atoms are learned, and those by which hops are answered.
+        self.learning, self.gains = np.zeros((2, self.length, self.sources, settings.atoms), np.float32)
+        self.atoms = np.ones((self.sources, settings.atoms, self.bands), np.float32)
+        self.misfits = np.zeros(len(WEIGHTS))
+        self.lessons = np.zeros((self.sources, _LESSONS, self.bands), np.float32)
+        self.late_share = Delay(self.delay, (self.sources, self.bands))
+        self.late_confidence = Delay(self.delay, (self.sources, self.bands))
+
+    @property
+    def weight(self) -> float:
+        return self.settings.weight or WEIGHTS[self.misfits.argmin()]
+
+    def rows(self) -> Sequence[np.ndarray]:
+        return self.shape, self.level, self.timbre, self.told, self.alone, self.learning, self.gains
+
+    def _describe(self, power: F2) -> tuple[F2, np.ndarray, F2]:
+        shape, level = np.empty_like(power), np.empty(len(power), np.float32)
+        timbre = np.empty((len(power), turns.BANDS), np.float32)
+        turns.describe(power, self.bank, shape, level, timbre)
+        return shape, level, timbre
+
+    def _solve(self, rows: slice, weight: float) -> F3:
+        gains = np.empty_like(self.gains[rows])
+        gains[...] = (self.level[rows, None, None] > 0) / gains[0].size
+        nmf.update_gains(self.shape[rows], self.atoms, gains, weight, _PASSES)
+        return gains
+
+    def extend(self, new: slice) -> None:
+        self.alone[new] = self.learning[new] = self.gains[new] = 0
+        if self.delay < self.stride:
+            for row in range(new.start, new.stop):
+                self.gains[row] = self._solve(slice(max(row - 1, 0), row + 1), self.weight)[-1]
+
+    def _turns(self) -> D2:
+        """The chance that each source sounds alone in each hop, under the numbers that it had before."""
+        rows, hop = slice(0, self.filled), self.grid.hop_seconds
+        level = self.level[rows].astype(np.float64)
+        level /= level[level > 0].mean()
+        weight = np.minimum(5 * level, 1)
+        spectra = self.timbre[rows] + np.log(level + 1e-9)[:, None]
+        if self.sources == 1:
+            return (weight[:, None] > 0.05) * 1.0
+        seeds = turns.unlike_stretches(spectra, weight, self.sources, hop)
+        seeds = turns.find_turns(spectra, weight, seeds, 0 * self.told[rows], hop) + 0.01 * seeds
+        heard = np.where(np.arange(self.filled) < self.filled - self.delay, 1, 0.01)[:, None]
+        agreement = ((heard * self.alone[rows] + 10 * self.told[rows]).T * weight) @ seeds
+        seeds = seeds[:, best_order(agreement / weight.sum() + self._likeness(seeds * weight[:, None]))]
+        alone = turns.find_turns(spectra, weight, seeds, _TOLD * self.told[rows], hop)
+        return alone * (weight[:, None] > 0.05)
+
+    def _likeness(self, seeds: D2) -> D2:
+        """How much each source (row) sounds like each set of seeds: by its example, or faintly by its atoms."""
+        taught = self.lessons.any((1, 2))[:, None]
+        known = np.where(taught, np.sqrt(self.lessons).mean(1), np.sqrt(self.atoms).mean(1))
+        found = seeds.T.astype(np.float32) @ np.sqrt(self.shape[: self.filled]) + 1e-12
+        known, found = (rows / np.linalg.norm(rows, axis=1, keepdims=True) for rows in (known, found))
+        return np.where(taught, 10, 0.01) * (known @ found.T)
+
+    def _learn(self, alone: D2) -> None:
+        """Fit the atoms to the examples, and to the hops in which a source is sure to be alone."""
+        sure = (alone > _SURE) | ((alone > 0) & (alone >= np.quantile(alone, 0.95, axis=0)))
+        step = max(1, self.grid.hops(_LEARNING_HOP))
+        chosen = np.flatnonzero(sure.any(1))
+        chosen = chosen[(chosen + self.refits * self.stride) % step == 0]
+        taught, lesson = np.nonzero(self.lessons.any(2))
+        shapes = np.r_[self.shape[chosen], self.lessons[taught, lesson]]
+        member = np.r_[sure[chosen], np.eye(self.sources, dtype=bool)[taught]]
+        gains = np.r_[self.learning[chosen], np.zeros((len(taught), *self.atoms.shape[:2]), np.float32)]
+        count = self.settings.atoms
+        rng = np.random.default_rng(self.refits)
+        for source, atoms in enumerate(self.atoms):
+            own = shapes[member[:, source]]
+            if len(own):
+                # Multiplicative updates are slow to leave a bad place: the least used atoms start afresh.
+                use = gains[member[:, source], source].sum(0)
+                idle = np.argsort(use, kind="stable")[: -(-count // 8) if use.any() else count]
+                atoms[idle] = 0.9 * own[rng.integers(len(own), size=len(idle))] + 0.1 * own.mean(0)
+                atoms += _LIFT * (own.mean(0) - atoms)
+        gains = (gains + np.float32(0.1 / count)) * member[..., None]
+        nmf.update_gains(shapes, self.atoms, gains, self.weight, 2)
+        for _ in range(self.settings.iterations):
+            nmf.update_atoms(shapes, self.atoms, gains, self.weight)
+            nmf.update_gains(shapes, self.atoms, gains, self.weight, 1)
+        self.learning[chosen] = gains[: len(chosen)]
+
+    def refit(self) -> None:
+        first = max(self.filled - max(self.delay, self.stride) - 1, 0)
+        if not self.level[first : self.filled].any():
+            return
+        alone = self._turns()
+        due = slice(first, min(first + self.stride + 2, self.filled))
+        self.alone[: self.filled] = alone
+        self._learn(alone)
+        if not self.settings.weight and self.level[due].any():
+            trials = (self._solve(due, weight) for weight in WEIGHTS)
+            self.misfits *= 0.95
+            self.misfits += [nmf.kolmogorov_smirnov(self.shape[due], self.atoms, gains) for gains in trials]
+        self.gains[due] = self._solve(due, self.weight)
+
+    def answer(self, due: slice, out: F3) -> None:
+        nmf.group_power(self.atoms, self.gains[due], out)
+
+    def explain(self, power: F2, hints: Hints) -> F3:
+        shape, level, timbre = self._describe(power)
+        told = np.empty((len(power), self.sources), np.float32)
+        _presence(shape, hints.share, hints.confidence, told)
+        share = self.advance(shape, level, timbre, told) ** _HEDGE + np.float32(1e-12)
+        share /= share.sum(1, keepdims=True)
+        trust = _OBEDIENCE * self.late_confidence(hints.confidence)
+        return (share + trust * self.late_share(hints.share)) / (1 + trust)
+
+    def teach(self, source: int, profile: "Profile") -> None:
+        spectra = profile.spectra_on(self.grid)
+        picks = np.linspace(0, len(spectra) - 1, _LESSONS).round().astype(int)
+        self.lessons[source] = self._describe(np.ascontiguousarray(spectra[picks], np.float32))[0]
+
+    def spectra(self, source: int) -> F2:
+        return self.atoms[source].copy()
+
+
+def build(context: Context, settings: Settings) -> Model:
+    return GroupSparse(context, settings)
