@@ -30,4 +30,5 @@ clean:
 
 .venv/has-%: pyproject.toml .venv/ready
 	"$(BIN)/python" -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	"$(BIN)/python" -m compileall -q core stream tools
 	touch $@

@@ -1,6 +1,8 @@
 """The `unbraid` command: finds the subcommand, runs it, and turns what went wrong into one line."""
 
 import argparse
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -105,6 +107,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Exit status: 0 done, 1 failed while running, 2 bad usage or input, 130 interrupted."""
     # The matrices are small, and a pool of BLAS threads costs start-up time and memory.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if argv is None:
+        atexit.register(gc.freeze)  # collecting garbage on the way out can take longer than a short file
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

@@ -14,7 +14,6 @@ from ..stream.errors import InputError, UnbraidError
 from ..stream.separator import Separator
 from .folder_lock import locked
 from .progress import clock
-from .remix import find_source
 from .request import Request
 from .stem_folder import FINISHED, PICTURE, REMIX, SEPARATING, Record, StemFolder
 from .stem_run import StemRun
@@ -68,7 +67,8 @@ def study(separator: Separator, reader: Reader, request: Request) -> None:
 
 def check_profiles(separator: Separator, request: Request) -> None:
     for name, path in request.profiles.items():
-        find_source(name, separator.sources, "--save-profile")
+        source = separator._job.source_index(name, "--save-profile")
+        separator._pipeline.model.spectra(source)  # not every model has any
         check_writable(path, overwrite=request.force or request.resume)
 
 

@@ -26,7 +26,7 @@ def add_remix_flags(parser: "argparse._ActionsContainer") -> None:
     )
 
 
-def find_source(name: str, sources: Sequence[str], flag: str) -> str:
+def _find_source(name: str, sources: Sequence[str], flag: str) -> str:
     for source in sources:
         if source.casefold() == name.strip().casefold():
             return source
@@ -52,11 +52,11 @@ class Remix:
 
     def __init__(self, sources: Sequence[str], keep: Iterable[str] = (), gain: Iterable[str] = ()) -> None:
         names = (name for word in keep for name in ([word] if word in sources else word.split(",")))
-        wanted = {find_source(name, sources, "--keep") for name in names}
+        wanted = {_find_source(name, sources, "--keep") for name in names}
         self.kept = tuple(source for source in sources if source in wanted or not wanted)
         self.factors = {source: float(source in self.kept) for source in sources}
         for name, text in pairs(gain, "--gain", "NAME=DB").items():
-            self.factors[find_source(name, sources, "--gain")] = _factor(name, text)
+            self.factors[_find_source(name, sources, "--gain")] = _factor(name, text)
 
     def __call__(self, stems: Mapping[str, "np.ndarray"]) -> "np.ndarray":
         heard = [stems[name] * factor for name, factor in self.factors.items() if factor]

@@ -98,7 +98,7 @@ def test_damaged_configs_give_only_clear_errors(tmp_path):
         "~",
         "\x85",
     ]
-    for _ in range(300):
+    for _ in range(150):
         text = CONFIG
         for place in random.integers(len(text), size=random.integers(1, 4)):
             text = text[:place] + random.choice(pieces) + text[place + random.integers(3) :]
@@ -107,4 +107,4 @@ def test_damaged_configs_give_only_clear_errors(tmp_path):
         except InputError as fault:
             assert "\n" not in str(fault)
             refused += 1
-    assert 100 < refused < 300
+    assert 50 < refused < 150

@@ -25,7 +25,8 @@ def use_profile(path):
 
 @pytest.fixture(params=["checkpoint", "profile"])
 def stored(request, tmp_path):
-    separator, path = Separator(8000, preset="denoise", latency_ms=32), tmp_path / "stored"
+    separator = Separator(8000, preset="denoise", latency_ms=32, settings={"model": "nmf"})
+    path = tmp_path / "stored"
     separator.process(warble(1))
     if request.param == "checkpoint":
         separator.save(path)

@@ -23,7 +23,9 @@ def test_a_path_and_integers_give_what_floats_give(tmp_path):
 
 def test_priming_changes_the_opening_and_keeps_the_sum():
     audio = warble(2)
-    cold, primed = (separate(audio, 8000, "denoise", prime=prime) for prime in (0, 2))
+    cold, primed = (
+        separate(audio, 8000, "denoise", settings={"model": "nmf"}, prime=prime) for prime in (0, 2)
+    )
     assert not np.allclose(cold["voice"][:4000], primed["voice"][:4000], atol=1e-3)
     assert np.allclose(primed["voice"] + primed["noise"], audio, atol=1e-6)
 

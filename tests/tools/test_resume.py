@@ -87,7 +87,7 @@ def test_after_sigkill_between_checkpoints(stems):
         from unbraid.tools import cli, stem_run
         source._BLOCK_VALUES, stem_run.CHECKPOINT_SECONDS, stem_run._CHECKPOINT_SHARE = 2000, 0, 1e-9
         write = stem_run.StemRun._write
-        stem_run.StemRun._write = lambda run, stems: os.kill(os.getpid(), 9) if run.read > 15000 else write(run, stems)
+        stem_run.StemRun._write = lambda run, x: write(run, x) if run.read < 16e3 else os.kill(os.getpid(), 9)
         cli.main(sys.argv[1:])
     """
     assert subprocess.run([sys.executable, "-c", script, *JOB]).returncode == -9

@@ -89,11 +89,12 @@ def test_activity_is_timed_from_the_start_of_the_file(audio, stems):
 
 
 def test_a_saved_profile_teaches_the_next_run(audio, stems):
-    assert unbraid(*DENOISE, "--save-profile", "noise=n.profile").status == 0
+    saving = (*DENOISE, "--set", "model=nmf", "--save-profile", "noise=n.profile")
+    assert unbraid(*saving).status == 0
     untaught = load(stems / "voice.wav")
     assert unbraid(*DENOISE, "--source", "noise=n.profile", "--force").status == 0
     assert not np.array_equal(load(stems / "voice.wav"), untaught)
-    assert "n.profile exists" in refusal(*DENOISE, "-o", "other", "--save-profile", "noise=n.profile")
+    assert "n.profile exists" in refusal(*saving, "-o", "other")
 
 
 @pytest.mark.parametrize(
@@ -121,7 +122,8 @@ def test_a_saved_profile_teaches_the_next_run(audio, stems):
         ("-o a.wav", "cannot write in a.wav"),
         ("-o -", "--keep"),
         ("-o - --keep lead --plot", "needs an output folder"),
-        ("--save-profile lead=gone/x", "folder does not exist"),
+        ("--save-profile lead=gone/x --set model=nmf", "folder does not exist"),
+        ("--save-profile lead=x --set model=hints", "no spectra to save"),
         ("b.wav --preset denoize", "did you mean 'denoise'"),
     ],
 )

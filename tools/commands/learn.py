@@ -40,8 +40,8 @@ def _total_seconds(paths: list[str]) -> float | None:
 def run(args: argparse.Namespace) -> int:
     from ...stream.atomic import check_writable
     from ...stream.config import read_config
+    from ...stream.examples import learn_profile
     from ...stream.job import resolve
-    from ...stream.profile import learn_profile
 
     paths = [path for path, _ in recordings(args.audio)]
     settings = pairs(args.set, "--set", "KEY=VALUE")
