@@ -1,5 +1,6 @@
 version: 1
 summary: Sources given by example recordings or profiles
+guides: [line]
 window: 0.128
 hop: 0.032
 detail: 3000
@@ -10,5 +11,5 @@ nmf:
   example_atoms: 128
   spare_atoms: 0
   transpose: 2.5
-  passes: 12
+  passes: 6
   sharpness: 1.6

@@ -16,11 +16,12 @@ from .blocks import as_frames
 from .errors import InputError
 from .framer import Framer
 from .grid import Grid, plan
+from .guides.line import LineMeter
 from .job import Job
 from .models.nmf import Settings
 from .profile import Profile
 from .reservoir import Reservoir
-from .stage import Context, Hints
+from .stage import Context, Frames, Hints
 
 Path = str | os.PathLike[str]
 
@@ -54,14 +55,14 @@ def distil(power: F2, chance: np.ndarray, grid: Grid, settings: Settings) -> Pro
     return Profile.of(nmf.atoms[0].astype(np.float64) ** (2 / settings.exponent), grid)
 
 
-def _study(batches: Iterator[F2], grid: Grid, job: Job, name: str) -> Profile:
+def _study(batches: Iterator[Frames], grid: Grid, job: Job, name: str) -> Profile:
     silent = InputError(f"{name} is silent or empty, so there is nothing to learn from it")
     if job.engine.model == "source-filter":  # its atoms are what the filters leave, so it learns them itself
         alone = Context(grid, Job(job.values | {"sources": (), "count": 1}), 0)
         model, heard = registry.load("source-filter").build(alone, job.section("source-filter")), False
-        for power in batches:
-            model.explain(power, Hints.none(len(power), 1, grid.bands))
-            heard |= bool(power.any())
+        for frames in batches:
+            model.explain(frames.power, Hints.none(len(frames), 1, grid.bands))
+            heard |= bool(frames.power.any())
         if not heard:
             raise silent
         return Profile.of(model.spectra(0), grid)
@@ -71,19 +72,23 @@ def _study(batches: Iterator[F2], grid: Grid, job: Job, name: str) -> Profile:
     def weigh(power: F2) -> np.ndarray:
         return np.asarray(power.sum(axis=1, dtype=np.float64) ** max(loudness, 0.1))
 
-    for power in batches:
-        kept.offer(weigh(power), power)
+    meter = None
+    for frames in batches:
+        kept.offer(weigh(frames.power), frames.power)
+        if "line" in job.engine.guides:
+            meter = meter or LineMeter(Context(frames.grid, job, grid.hops(1)))
+            meter.hear(frames)
     if not len(kept):
         raise silent
     power = kept.columns()[0]
-    return distil(power, np.ones(len(power)) if len(kept) == kept.capacity else weigh(power), grid, settings)
+    profile = distil(power, np.ones(len(power)) if len(kept) == kept.capacity else weigh(power), grid, settings)
+    return replace(profile, line_share=meter.share) if meter else profile
 
 
-def _band_power(blocks: Iterable[F2], grid: Grid) -> Iterator[F2]:
+def _frames(blocks: Iterable[F2], grid: Grid) -> Iterator[Frames]:
     framer = Framer(grid)
     for block in chain(blocks, [np.zeros((grid.hop, grid.channels), np.float32)]):
-        for frames in framer.push(block):
-            yield frames.power
+        yield from framer.push(block)
 
 
 def learn_profile(
@@ -111,10 +116,10 @@ def learn_profile(
             if progress:
                 progress(done)
 
-    def batches() -> Iterator[F2]:
+    def batches() -> Iterator[Frames]:
         for path in paths:
             with open_audio(path) as reader:
-                yield from _band_power(blocks(reader), replace(grid, channels=reader.channels))
+                yield from _frames(blocks(reader), replace(grid, channels=reader.channels))
 
     return _study(batches(), grid, job, ", ".join(map(str, paths)))
 
@@ -128,4 +133,4 @@ def profile_from(example: Any, name: str, context: Context) -> Profile:
         raise InputError(f"the example of {name} has shape {samples.shape}, not (frames, channels)")
     engine = replace(context.job.engine, latency=limits.MAX_LATENCY_MS)
     grid = plan(context.grid.samplerate, samples.shape[1], engine)[0]
-    return _study(_band_power([samples], grid), grid, context.job, f"the example of {name}")
+    return _study(_frames([samples], grid), grid, context.job, f"the example of {name}")

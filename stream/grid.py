@@ -100,7 +100,7 @@ def plan(samplerate: int, channels: int, settings: EngineSettings) -> tuple[Grid
         )
     budget = int(settings.latency * samplerate / 1000)
     synthesis = min(window, budget + 1)
-    hop = int(settings.hop * samplerate)
+    hop = max(2, int(settings.hop * samplerate) // 2 * 2)  # even, so that a guide can take it in two steps
     hop = max(1, hop // math.ceil(2 * hop / synthesis))
     grid = Grid(int(samplerate), int(channels), window, synthesis, hop, settings.detail)
     return grid, (budget - synthesis + 1) // hop

@@ -37,11 +37,12 @@ class _GuideStep(Stateful):
 class Pipeline(Stateful):
     """`last` is a guide to run after the job's own; `model` replaces a new one."""
 
-    STATE = ("steps", "model", "spectrum")
+    STATE = ("steps", "model", "spectrum", "taught")
 
     def __init__(self, context: Context, last: Guide | None = None, model: Model | None = None) -> None:
         grid, job, ahead = context.grid, context.job, context.ahead
         self.sources = context.sources
+        self.taught = np.zeros(self.sources, bool)
         self.guides: list[Guide] = []
         for name in job.engine.guides:
             self.guides.append(registry.load(name).build(Context(grid, job, ahead), job.section(name)))
@@ -58,6 +59,7 @@ class Pipeline(Stateful):
     def teach(self, source: int, profile: Profile) -> None:
         for stage in (self.model, *self.guides):
             stage.teach(source, profile)
+        self.taught[source] = True
 
     def hint(self, frames: Frames) -> tuple[Frames, Hints]:
         """The frames `guide_delay` hops before these, and their hints."""

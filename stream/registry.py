@@ -12,6 +12,7 @@ GUIDES = {
     "decay": "guides.decay",
     "duet": "guides.duet",
     "learned": "guides.learned",
+    "line": "guides.line",
     "melody": "guides.melody",
     "nmf-cfm": "guides.nmf_cfm",
     "noise-floor": "guides.noise_floor",

@@ -15,6 +15,7 @@ from .config import Entry
 from .errors import InputError
 from .framer import Framer
 from .grid import plan
+from .guides.labels import Labels
 from .job import Job, check_values, resolve
 from .label import Label
 from .pipeline import Pipeline
@@ -53,7 +54,7 @@ class Separator(Stateful):
         if isinstance(labels, str | os.PathLike):
             from .label_files import read_labels
 
-            labels = read_labels(labels)
+            labels = read_labels(labels, samplerate)
         marks = [Label(*label) for label in labels or ()]
         job = resolve(
             preset=preset,
@@ -71,7 +72,8 @@ class Separator(Stateful):
     def _assemble(self, samplerate: int, channels: int, job: Job, labels: list[Label]) -> None:
         grid, ahead = plan(samplerate, channels, job.engine)
         self._job, self._labels, self._context = job, labels, Context(grid, job, ahead)
-        self._pipeline = Pipeline(self._context)
+        self._marks = Labels(self._context, labels) if labels else None
+        self._pipeline = Pipeline(self._context, self._marks)
         left = Context(grid, job, ahead - self._pipeline.delay)
         self._renderer = consistency.build(left, job.section("consistency"))
         self._framer = Framer(grid, self._pipeline.guide_delay)
@@ -134,6 +136,15 @@ class Separator(Stateful):
 
     def _study(self, excerpts: Excerpts, *, start: float = 0.0, prime: float = 0.0) -> None:
         """Before separating a file from `start` seconds on: learn from its labels and its opening."""
+        if not (self._marks or prime):
+            return
+        from . import study
+
+        if self._marks:
+            self._marks.offset = start
+            study.learn_labels(self._pipeline, self._context, self._labels, excerpts)
+        if prime:
+            study.prime(self._pipeline, self._context, excerpts(start, start + prime))
 
     def save(self, path: Path) -> None:
         """Store the whole state, atomically; `Separator.load` carries on from it exactly."""

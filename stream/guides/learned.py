@@ -35,7 +35,7 @@ def _to_bands(shares: F3, cell_of_band: I1, order: I1, out: F3) -> None:
 
 
 class Annotator(Guide):
-    """The network steps every 16 ms. Shorter hops are dealt in turn to lanes, which each keep that pace."""
+    """The network steps every 16 ms. A longer hop is split; shorter ones are dealt to lanes that keep that pace."""
 
     STATE = ("weights", "before", "levels", "memory", "running", "past", "steps")
 
@@ -44,21 +44,24 @@ class Annotator(Guide):
         self.shape = shape = file.shape
         self.confidence = confidence
         length = stft.fast_length(shape.window * grid.samplerate)
-        lanes = round(STEP_SECONDS / grid.hop_seconds)
-        if length > grid.window or not lanes or abs(lanes * grid.hop_seconds / STEP_SECONDS - 1) > 0.26:
+        self.split = 2 if grid.hop_seconds > 1.5 * STEP_SECONDS and grid.hop % 2 == 0 else 1
+        self.step = step = grid.hop // self.split
+        lanes = max(1, round(STEP_SECONDS * grid.samplerate / step))
+        room = grid.window - length - (grid.hop - step)
+        if room < 0 or abs(lanes * step / grid.samplerate / STEP_SECONDS - 1) > 0.26:
             raise InputError(
-                f"this learned guide needs a window of {shape.window:g} s or more,"
-                f" and a hop that divides {STEP_SECONDS:g} s"
+                f"this learned guide needs a window of {shape.window:g} s or more, and a hop that divides"
+                f" {STEP_SECONDS:g} s (or twice that hop, with a window one step longer)"
             )
         synthesis = min(length, grid.synthesis)
-        self.window = None if length == grid.window else stft.window_pair(length, synthesis, grid.hop)[0]
-        self.offset = grid.window - length - (grid.synthesis - synthesis) // 2
-        ahead = min(TAPS[-1], context.ahead // lanes)
-        self.delay = ahead * lanes
+        self.window = None if length == grid.window else stft.window_pair(length, synthesis, step)[0]
+        self.offset = min(room, room - (grid.synthesis - synthesis - grid.hop + step) // 2)
+        self.delay = min(TAPS[-1] // self.split, context.ahead // lanes) * lanes
+        ahead = self.delay * self.split // lanes
 
         self.weights, self.layout = annotator.pack(shape, file.weights, sharpness(length, synthesis))
         self.harmonics, self.work = annotator.harmonic_table(shape), annotator.scratch(shape)
-        self.turn = cues.carrier(shape.fine, lanes * grid.hop, length)
+        self.turn = cues.carrier(shape.fine, lanes * step, length)
         self.before = np.zeros((lanes, grid.channels, shape.fine), np.complex64)
         self.levels = np.zeros((lanes, 2))
         self.memory = np.zeros((lanes, cues.MEMORIES, shape.cells), np.float32)
@@ -76,13 +79,13 @@ class Annotator(Guide):
     def _spectrum(self, frames: Frames) -> C3:
         if self.window is None:
             return frames.spectrum
-        cut = np.empty((len(frames), self.grid.channels, len(self.window)), np.float32)
-        stft.cut_frames(frames.signal, frames.start + self.offset, self.grid.hop, self.window, cut)
+        cut = np.empty((len(frames) * self.split, self.grid.channels, len(self.window)), np.float32)
+        stft.cut_frames(frames.signal, frames.start + self.offset, self.step, self.window, cut)
         return stft.forward(cut)
 
     def shares(self, frames: Frames) -> F3:
         """(hops, the guide's sources, bands), `delay` hops late."""
-        hops, shape = len(frames), self.shape
+        hops, shape = len(frames) * self.split, self.shape
         evidence = np.empty((hops, cues.CUES, shape.cells), np.float32)
         cues.extract(
             self._spectrum(frames), self.steps, self.turn, self.before, self.levels, self.memory, evidence
@@ -91,7 +94,9 @@ class Annotator(Guide):
         network = (self.weights, self.layout, self.harmonics)
         annotator.annotate(*network, evidence, self.steps, self.running, self.past, self.work, by_cell)
         self.steps += hops
-        by_band = np.empty((hops, shape.sources, self.grid.bands), np.float32)
+        if self.split == 2:
+            by_cell = (by_cell[0::2] + by_cell[1::2]) * np.float32(0.5)
+        by_band = np.empty((len(frames), shape.sources, self.grid.bands), np.float32)
         _to_bands(by_cell, self.cell_of_band, self.order, by_band)
         return by_band
 

@@ -1,0 +1,64 @@
+"""The user's labels as hints: a box says who dominates, and a span of time says who is absent."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import InputError
+from ..label import Label
+from ..settings import setting
+from ..stage import Context, Frames, Guide, Hints
+
+_DOMINANT = 0.95  # a box's share: others still sound faintly inside it
+_SURER_OF_ABSENCE = 10.0
+
+
+@dataclass(frozen=True)
+class Settings:
+    confidence: float = setting(3.0, "Weight of a box's hint", 0, 1000)
+
+
+class Labels(Guide):
+    """`offset` is the time in the labelled recording at which the stream starts."""
+
+    STATE = ("offset",)
+
+    def __init__(self, context: Context, labels: Sequence[Label]) -> None:
+        for label in labels:
+            if not (0 <= label.start <= label.end < np.inf and 0 <= label.low < label.high):
+                raise InputError(f"{label} needs 0 <= start <= end and 0 <= low < high")
+        self.grid = grid = context.grid
+        self.confidence, self.offset = context.job.section("labels").confidence, 0.0
+        self.source = np.array([context.job.source_index(label.source) for label in labels])
+        self.named = np.bincount(self.source, minlength=context.sources) > 0
+        self.is_box = np.array([label.is_box for label in labels])
+        self.start, self.end, low, high = np.array([(*label[:2], *label[3:]) for label in labels], float).T
+        # However small, a label covers one hop and one band.
+        short = np.maximum(grid.hop_seconds - (self.end - self.start), 0) / 2
+        self.start, self.end = self.start - short, self.end + short
+        self.low = np.searchsorted(grid.band_hz, low)
+        self.high = np.maximum(np.searchsorted(grid.band_hz, high), self.low + 1)
+
+    def hint(self, frames: Frames, hints: Hints) -> None:
+        times = self.grid.times(frames.first, len(frames)) + self.offset
+        near = np.flatnonzero((self.start <= times[-1]) & (self.end > times[0]))
+        if not len(near):
+            return
+        boxed = np.zeros_like(hints.share)
+        present, spanned = np.zeros(boxed.shape[:2], bool), np.zeros(len(times), bool)
+        for n in near:
+            during = slice(*np.searchsorted(times, (self.start[n], self.end[n])))
+            present[during, self.source[n]] = True
+            if self.is_box[n]:
+                boxed[during, self.source[n], self.low[n] : self.high[n]] = 1
+            else:
+                spanned[during] = True
+        claims, sources = boxed.sum(axis=1, keepdims=True), boxed.shape[1]
+        share = _DOMINANT * boxed / np.maximum(claims, 1) + (1 - _DOMINANT) / sources
+        hints.add(share, (claims > 0) * np.float32(self.confidence))
+
+        absent = spanned[:, None] & self.named & ~present
+        alone = ~absent & (absent.sum(axis=1, keepdims=True) == sources - 1) & (sources > 1)
+        share[...] = alone[..., None]
+        hints.add(share, (absent | alone)[..., None] * np.float32(_SURER_OF_ABSENCE * self.confidence))
