@@ -19,6 +19,7 @@ from ..file_run import separate_file
 from ..request import Request
 from ..scores import si_sdr
 from .table import print_table
+from .timing import peak_megabytes
 
 _RATE = 44_100
 _SCENES_COMPARED = 4  # a scene is one voice in one noise; four make the ten minutes at each end
@@ -63,16 +64,6 @@ def _scene(audio: Path | None, number: int, frames: int) -> tuple[np.ndarray, np
     return voice, voice + np.stack([noise, np.roll(noise, _RATE)], axis=1)
 
 
-def _peak_megabytes() -> float:
-    """Linux's `ru_maxrss` would include the parent's peak."""
-    status = Path("/proc/self/status")
-    if status.exists():
-        return int(status.read_text().split("VmHWM:")[1].split()[0]) / 1024
-    import resource
-
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
-
-
 def _separate(path: Path, request: Request, span: float) -> tuple[float, float, float]:
     """Peak memory, and the CPU seconds of the first and of the last `span` seconds."""
     seconds: list[float] = []
@@ -85,7 +76,7 @@ def _separate(path: Path, request: Request, span: float) -> tuple[float, float, 
 
     separate_file(path, path.parent / "stems", request, note)
     marks = np.interp([seconds[0], seconds[0] + span, seconds[-1] - span, seconds[-1]], seconds, spent)
-    return _peak_megabytes(), marks[1] - marks[0], marks[3] - marks[2]
+    return peak_megabytes(), marks[1] - marks[0], marks[3] - marks[2]
 
 
 def _in_new_process(path: Path, request: Request, span: float) -> tuple[float, float, float]:
