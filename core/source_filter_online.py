@@ -39,6 +39,18 @@ def _hinted(frame: D2) -> bool:
 
 
 @inline
+def _pool(powers: F2, share: F2, confidence: F2) -> None:
+    """A few atoms cannot take every shape that hints ask for, so the hints also enter the result itself."""
+    for f in range(powers.shape[1]):
+        total = 0.0
+        for source in range(len(powers)):
+            total += powers[source, f]
+        for source in range(len(powers)):
+            weight = confidence[source, f] / (1 + confidence[source, f])
+            powers[source, f] += weight * (share[source, f] * total - powers[source, f])
+
+
+@inline
 def _copy(source: D2, target: D2) -> None:
     for row in range(len(source)):
         for n in range(source.shape[1]):
@@ -126,6 +138,8 @@ def explain(
             loudness[t, r] = level * _sum(parts[r]) / bands
             for f in range(bands):
                 out[t, r // each, f] += parts[r, f]
+        if _hinted(frame):
+            _pool(out[t], share[t], confidence[t])
 
         slot = counts[HEARD] // stride % len(memory)
         if counts[HEARD] % stride == 0:

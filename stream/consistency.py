@@ -87,7 +87,8 @@ def build(context: Context, settings: Settings) -> Renderer:
     if passes < settings.passes:
         each = 1000 * _pass_delay(grid) * grid.hop_seconds
         warnings.warn(
-            f"the latency leaves room for {passes} of {settings.passes} consistency passes, of {each:.0f} ms each",
+            f"the latency leaves room for {passes} of {settings.passes} consistency passes"
+            f" of {each:.0f} ms each",
             UnbraidWarning,
             stacklevel=2,
         )

@@ -1,6 +1,11 @@
 import numpy as np
 import pytest
 from unbraid.stream import Label, Separator, separate
+from unbraid.stream.framer import Framer
+from unbraid.stream.grid import plan
+from unbraid.stream.job import resolve
+from unbraid.stream.models.source_filter import build
+from unbraid.stream.stage import Context, Hints
 from unbraid.tools.bench.papers_source_filter import filtered_fit, pedal, plain_fit, wah_wah
 from unbraid.tools.bench.sinusoids import analyse, snr
 
@@ -42,3 +47,18 @@ def test_labels_decide_which_stem_gets_which_note(names):
     labels = [Label(0, 1.4, names[0]), Label(1.6, 2.9, names[1])]
     stems = separate(low + high, samplerate=RATE, preset="source-filter", labels=labels)
     assert snr(low, stems[names[0]]) > 8
+
+
+def test_what_hints_taught_lasts_after_they_end():
+    job = resolve(preset="source-filter")
+    grid, ahead = plan(RATE, 1, job.engine)
+    powers = [
+        np.concatenate([frames.power for frames in Framer(grid).push(sound[:, None].astype(np.float32))])
+        for sound in (HIGH, LOW, HIGH + LOW)
+    ]
+    truth = np.stack(powers[:2], axis=1) / (powers[0] + powers[1] + 1e-30)[:, None]
+    hints, half = Hints(truth, np.zeros_like(truth)), len(truth) // 2
+    hints.confidence[:half] = 1
+    found = build(Context(grid, job, ahead), job.section("source-filter")).explain(powers[2], hints)
+    error = np.abs(found / found.sum(axis=1, keepdims=True) - truth)[half:, 0]
+    assert np.average(error, weights=powers[2][half:]) < 0.1

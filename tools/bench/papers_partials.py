@@ -15,9 +15,9 @@ from ...stream.audio.wav import WavWriter
 from ...stream.errors import UnbraidError
 from ..cli import main
 from . import papers_consistency, papers_ddm, papers_source_filter, papers_synthesis, papers_tracking
-from .long_run import _peak_megabytes
 from .sinusoids import vibrato_note
 from .table import print_table
+from .timing import peak_megabytes
 
 _RATE = 44_100
 _SHORT, _LONG = 15, 120  # seconds
@@ -33,7 +33,7 @@ def _measure(command: str, path: Path, seconds: int) -> tuple[float, float]:
             status = main([*words, str(duration)])
         if status:
             raise UnbraidError(f"unbraid {command}: {messages.getvalue().splitlines()[-1]}")
-    return seconds / (time.process_time() - began), _peak_megabytes()
+    return seconds / (time.process_time() - began), peak_megabytes()
 
 
 def _speed_rows() -> Iterator[list[object]]:

@@ -39,7 +39,7 @@ def divergence(power: np.ndarray, model: np.ndarray) -> float:
     return float(np.sum(2 * (np.sqrt(power) - np.sqrt(model)) ** 2 / np.sqrt(model), dtype=np.float64))
 
 
-def plain_fit(power: np.ndarray, atoms: int, iterations: int = 150) -> float:
+def plain_fit(power: np.ndarray, atoms: int, iterations: int = 400) -> float:
     """The divergence that whole-file NMF reaches, started from frames spread over the recording."""
     rng = np.random.default_rng(atoms)
     picks = rng.choice(len(power), atoms, replace=False, p=(loud := power.sum(axis=1) ** 0.5) / loud.sum())
@@ -77,16 +77,17 @@ def filtered_fit(
 
 
 def _row(name: str, sound: np.ndarray, samplerate: int) -> list[object]:
+    """Size is parameters over those of a plain atom. Between whole atoms, log-divergence is interpolated."""
     power, filtered, parameters = filtered_fit(sound, samplerate)
-    equal_size = math.ceil(parameters / sum(power.shape))
-    plain = [plain_fit(power, atoms) for atoms in range(1, equal_size + 1)]
+    size = parameters / sum(power.shape)
+    plain = [plain_fit(power, atoms) for atoms in range(1, math.ceil(size) + 1)]
     while plain[-1] > filtered and len(plain) < _MOST_ATOMS:
         plain.append(plain_fit(power, len(plain) + 1))
-    best = np.minimum.accumulate(plain)
-    equals = np.interp(-math.log(filtered), -np.log(best), np.arange(1, len(best) + 1))
-    sizes = f"{parameters}", f"{equal_size} ({equal_size * sum(power.shape)})"
-    costs = (f"{cost / plain[0]:.3f}" for cost in (filtered, best[equal_size - 1]))
-    return [name, *sizes, *costs, f"{'over ' if best[-1] > filtered else ''}{equals:.1f}"]
+    atoms, gains = np.arange(1, len(plain) + 1), np.log(plain[0] / np.minimum.accumulate(plain))
+    gain = math.log(plain[0] / filtered)
+    costs = np.exp([-gain, -np.interp(size, atoms, gains), -gains[math.ceil(size) - 1]])
+    equals = f"{'over ' if gain > gains[-1] else ''}{np.interp(gain, gains, atoms):.2f}"
+    return [name, f"{size:.2f}", *(f"{cost:.3f}" for cost in costs), equals]
 
 
 def _rows(audio: Path | None) -> Iterator[list[object]]:
@@ -100,5 +101,12 @@ def _rows(audio: Path | None) -> Iterator[list[object]]:
 
 
 def run(audio: Path | None, out: Path | None) -> None:
-    header = ("Sound", "Parameters", "Plain atoms with as many", "Source/filter", "Plain NMF", "Equals atoms")
+    header = (
+        "Sound",
+        "Size, atoms",
+        "Source/filter",
+        "Plain, same size",
+        "Plain, rounded up",
+        "Equals atoms",
+    )
     print_table("Source/filter NMF: β-divergence, as a part of one plain atom's", header, _rows(audio))
