@@ -13,18 +13,18 @@ from .kernel import D1, D2, D3, F4, I1, I2, inline, kernel
 
 CARRIED = 4  # the best chords of the last hop are offered again, moved along their glides
 
+_PARENTS = 10  # a chord may follow this many of the last hop's best
+_TWIN = 0.002  # of two chords this near, the later is kept only if it scores clearly better
+
 _ENTRY_COST = 0.03  # of a voice that starts or stops
-_STRAY_COST = 0.006
-_STRAY = 0.4  # how fast a pitch leaves its predicted course, 1/s
-_GLIDE_STRAY = 0.3  # ... and more, as a part of its glide
-_SWERVE = 100.0  # 1/s²
-_GLIDE_SWERVE = 0.5
-_TIMBRE_COST = 0.01
+_STRAY_COST = 0.006  # for each standard deviation by which a voice leaves its course
+_STRAY = 0.4  # the deviation of its pitch's slope from its glide, 1/s
+_GLIDE_STRAY = 0.3  # ... and more, as a part of that glide
+_SWERVE = 60.0  # the deviation of its glide's slope, 1/s²
+_GLIDE_SWERVE = 0.5  # ... and more in each hop, as a part of that glide
+_TIMBRE_COST = 0.01  # for the squared change of its profile
 _QUIET = 0.003  # hops with less than this part of the recent power count for less
 _MEMORY = 3.0  # of that power, s
-_WINDOW_BIAS = 0.0
-_PARENTS = 10
-_TWIN = 0.002
 
 
 def offered(windows: int, voices: int) -> int:
@@ -40,7 +40,9 @@ def _link_cost(before: D3, old: int, u: int, after: D3, new: int, v: int, hop: f
     if abs(end - start) < 0.25 * start:
         early, late = before[old, u, GLIDE], after[new, v, GLIDE]
         speed = abs(early) + abs(late)
-        stray = ((2 * (end - start) / (end + start) / hop - 0.5 * (early + late)) / (_STRAY + _GLIDE_STRAY * speed)) ** 2
+        stray = (
+            (2 * (end - start) / (end + start) / hop - 0.5 * (early + late)) / (_STRAY + _GLIDE_STRAY * speed)
+        ) ** 2
         stray += ((late - early) / (hop * _SWERVE + _GLIDE_SWERVE * speed)) ** 2
         change = 0.0
         for field in range(PROFILE, FIELDS):
@@ -115,7 +117,7 @@ def follow(
             for n in range(first, end):
                 for v in range(chords.shape[1]):
                     chords[made, v, PITCH], chords[made, v, GLIDE] = chords[n, v, PITCH], chords[n, v, GLIDE]
-                scores[made] = refine(evidence, bin_hz[w], heard, chords[made], fits) - _WINDOW_BIAS * w
+                scores[made] = refine(evidence, bin_hz[w], heard, chords[made], fits)
                 known = False
                 for other in range(first, made):
                     known = known or (

@@ -22,7 +22,7 @@ PROFILE = 6  # from here on, the first harmonics' compressed amplitudes, of unit
 FIELDS = 12
 
 # The rows of `weigh`'s evidence.
-_HZ, _OCTAVE, _GLIDE, _WEIGHT, _ENERGY, _SHARPNESS, _SPAN, _HEIGHT = range(8)
+_HZ, _LOG_HZ, _GLIDE, _WEIGHT, _ENERGY, _SHARPNESS, _SPAN, _HEIGHT = range(8)
 EVIDENCE = 8
 
 WIDTH = 5  # chords of each size that are kept
@@ -32,19 +32,19 @@ _COMPRESSION = 0.6  # a peak's weight is its amplitude to this power
 _DETUNING = 0.003  # of a clean harmonic, as a part of its frequency
 _BLUR = 0.02  # least error of a peak, bins
 _MISFIT_BLUR = 0.5  # ... and more for each bin of the DDM's misfit
-_MATCH = 5.0  # the ratio for a perfect fundamental
-_RANK = 0.6  # ... less this for each e-fold of the harmonic's number
-_TAILS = 1.1
-_CLEANNESS = 1.0
-_SLOPE_SPAN = 0.1  # an error of slope counts as the frequency it makes in this part of a window
-_VOICE_COST = 0.2
-_HOLLOW_COST = 0.3  # for a voice with no fundamental
-_FAINT = 0.02  # a fundamental weaker than this, in weight, is partly missing
-_UNISON_COST = 0.2
-_UNISON = 0.012
-_SLIGHT = 0.7
-_ALIKE = 0.015
+_SLOPE_SPAN = 0.1  # an error of slope counts as the frequency that it makes in this part of a window
 _FASTEST = 16.0  # glide, 1/s
+_MATCH = 5.0  # the log ratio of a perfect fundamental
+_RANK = 0.6  # ... less this for each e-fold of the harmonic's number
+_TAILS = 1.1  # ... and this for each e-fold of 1 + the squared error
+_SLIGHT = 0.7  # a lead in log ratio that chance gives
+_LOUD_HARMONICS = 9.5  # a strong partial above these belongs to another voice
+_VOICE_COST = 0.3
+_HOLLOW_COST = 0.3  # more for a voice with no fundamental
+_FAINT = 0.02  # a fundamental with less weight is partly missing
+_UNISON_COST = 0.08  # more for two voices on one pitch
+_UNISON = 0.012  # ... or this near
+_ALIKE = 0.015  # chords this near count as one
 
 
 @kernel
@@ -54,39 +54,50 @@ def weigh(found: F2, bin_hz: float, evidence: F2) -> float:
     for p in range(len(found)):
         loudest = max(loudest, found[p, peaks.AMPLITUDE])
     evidence[:] = 0
-    evidence[_HZ] = 1e6
+    evidence[_HZ] = 1e6  # the unused columns have no weight, and keep the loops at one length
     if loudest <= 0:
         return 0.0
     for p in range(len(found)):
         hz, amplitude = found[p, peaks.FREQUENCY], found[p, peaks.AMPLITUDE] / loudest
         blur = bin_hz * (_BLUR + _MISFIT_BLUR * found[p, peaks.MISFIT])
         error = math.sqrt((_DETUNING * hz) ** 2 + blur**2)
-        evidence[_HZ, p], evidence[_OCTAVE, p], evidence[_ENERGY, p] = hz, math.log(hz), amplitude**2
+        evidence[_HZ, p], evidence[_LOG_HZ, p], evidence[_ENERGY, p] = hz, math.log(hz), amplitude**2
         evidence[_GLIDE, p] = min(max(found[p, peaks.FREQUENCY_SLOPE] / hz, -_FASTEST), _FASTEST)
         evidence[_WEIGHT, p] = amplitude**_COMPRESSION
         evidence[_SHARPNESS, p], evidence[_SPAN, p] = hz / error, _SLOPE_SPAN / bin_hz
-        evidence[_HEIGHT, p] = _MATCH + _CLEANNESS * math.log(_DETUNING * hz / error)
+        evidence[_HEIGHT, p] = _MATCH + math.log(_DETUNING * hz / error)
         total += evidence[_WEIGHT, p]
         power += amplitude**2
     for p in range(len(found)):
         evidence[_WEIGHT, p] /= total
         evidence[_ENERGY, p] /= power
-    return power * loudest**2
+    return power * loudest * loudest
 
 
 @kernel
 def _match(evidence: F2, pitch: float, glide: float, fits: F3, row: int) -> None:
     """Fill fits[row] for one voice: each peak's weighted log ratio, and its weight as a measure of pitch."""
-    one, hertz, slope, octave = np.float32(1), np.float32(pitch), np.float32(glide), np.float32(math.log(pitch))
+    one, hertz, slope, log_pitch = (
+        np.float32(1),
+        np.float32(pitch),
+        np.float32(glide),
+        np.float32(math.log(pitch)),
+    )
     rank, tails = np.float32(_RANK), np.float32(8 * _TAILS)
     ratios, trusts = fits[row, 0], fits[row, 1]
     for p in range(len(ratios)):
         hz, sharpness = evidence[_HZ, p], evidence[_SHARPNESS, p]
         number = np.rint(hz / hertz)
         stray = ((evidence[_GLIDE, p] - slope) * evidence[_SPAN, p] * sharpness) ** 2
-        error = one + ((one - number * hertz / hz) * sharpness) ** 2 + stray / (one + np.float32(0.25) * stray)
+        error = (
+            one + ((one - number * hertz / hz) * sharpness) ** 2 + stray / (one + np.float32(0.25) * stray)
+        )
         root = np.sqrt(np.sqrt(error))  # for a logarithm that vectorises
-        ratio = evidence[_HEIGHT, p] - rank * (evidence[_OCTAVE, p] - octave) - tails * (root - one) / (root + one)
+        ratio = (
+            evidence[_HEIGHT, p]
+            - rank * (evidence[_LOG_HZ, p] - log_pitch)
+            - tails * (root - one) / (root + one)
+        )
         weight = evidence[_WEIGHT, p] if (ratio > 0) & (number > 0) else np.float32(0)
         ratios[p], trusts[p] = weight * ratio, weight * sharpness * sharpness / error
 
@@ -106,7 +117,10 @@ def _merit(evidence: F2, chord: D2, fits: F3, voices: int, v: int) -> float:
     least = np.float32(_MATCH)
     for other in range(voices):
         if other != v:
-            allowance = np.float32(_RANK * max(math.log(chord[v, PITCH] / chord[other, PITCH]), 0.0) + _SLIGHT)
+            number = chord[v, PITCH] / chord[other, PITCH]
+            allowance = np.float32(
+                _SLIGHT + (_RANK * math.log(number) if 1 < number < _LOUD_HARMONICS else 0.0)
+            )
             total = np.float32(0)
             for p in range(evidence.shape[1]):
                 lead = fits[v, 0, p] - fits[other, 0, p] - allowance * evidence[_WEIGHT, p]
@@ -132,7 +146,12 @@ def refine(evidence: F2, bin_hz: float, power: float, chord: D2, fits: F3) -> fl
             for p in range(count):
                 best[p] = fits[v, 0, p] if fits[v, 0, p] > best[p] else best[p]
         for v in range(voices if turn < 2 else 0):
-            hertz, total, pitch, glide = np.float32(chord[v, PITCH]), np.float32(0), np.float32(0), np.float32(0)
+            hertz, total, pitch, glide = (
+                np.float32(chord[v, PITCH]),
+                np.float32(0),
+                np.float32(0),
+                np.float32(0),
+            )
             for p in range(count):
                 trust = fits[v, 1, p] * np.float32(fits[v, 0, p] >= best[p])
                 total += trust
@@ -152,7 +171,7 @@ def refine(evidence: F2, bin_hz: float, power: float, chord: D2, fits: F3) -> fl
             own = np.float32((fits[v, 0, p] >= best[p]) & (best[p] > 0))
             total += own * evidence[_WEIGHT, p]
             energy += own * evidence[_ENERGY, p]
-            centroid += own * evidence[_WEIGHT, p] * evidence[_OCTAVE, p]
+            centroid += own * evidence[_WEIGHT, p] * evidence[_LOG_HZ, p]
         chord[v, MERIT] = _merit(evidence, chord, fits, voices, v)
         chord[v, POWER], chord[v, BIN_HZ] = power * energy, bin_hz
         chord[v, CENTROID] = centroid / total if total > 0 else math.log(chord[v, PITCH])

@@ -18,24 +18,18 @@ TEETH = 80  # the last one stands for all above it
 _CENTRE, _SPREAD, _SIZE, _NOTE = range(4)
 COMB = 4
 
-_JITTER = 0.002  # least spread of a pitch
-_LOBE = 1.0
-_WIDEN = 1.0
-_SKIRT = 0.003
-_SKIRT_WIDTH = 1.0
-_PASSES = 3.0
-_SECOND_PASSES = 3.0
-_TILT = 2.0  # a tooth's power is expected to fall as this power of its number
-_CLARITY = 4.0
-_NEXT = 0.02
-_SECOND_NEXT = 0.02
-_DOUBT = 0.001
-_SPAN = 0.15
-_RELEASE = 0.15  # s
-_ECHO = 0.02
-_FLOOR = 1e-5
-_SHARP = 1.0
-_BREAK = 0.04
+_JITTER = 0.003  # least spread of a pitch, as a part of it
+_BREAK = 0.08  # a larger step of log pitch begins a new note
+_LOBE = 0.8  # a tooth's variance, as a part of the window's own
+_SKIRT = 0.001
+_FIRST_PASSES, _SECOND_PASSES = 3, 2
+_SPAN = 0.15  # a tooth this far away in time has half the say in another's height, s
+_NEXT = 0.02  # the say of the next harmonic,
+_SECOND_NEXT = 0.004  # ... of the one after,
+_DOUBT = 0.001  # ... and of a collision's own first fit
+_ECHO = 0.06  # part of a player's recent spectrum that is taken to ring on
+_RELEASE = 0.15  # memory of that spectrum, s
+_FLOOR = 1e-5  # of a player's mean power, in every band
 
 
 @inline
@@ -79,7 +73,7 @@ def shape_combs(parts: D3, weights: D1, past: int, hop: float, notes: D1, combs:
                     mean += weights[n] * (pitch - top[PITCH])
                     square += weights[n] * (pitch - top[PITCH]) ** 2
             comb[_CENTRE], comb[_SIZE], comb[_NOTE] = top[PITCH] + mean, top[POWER], notes[p]
-            comb[_SPREAD] = math.sqrt(_WIDEN * max(square - mean**2, 0.0) + (_JITTER * top[PITCH]) ** 2)
+            comb[_SPREAD] = math.sqrt(max(square - mean**2, 0.0) + (_JITTER * top[PITCH]) ** 2)
 
 
 def lobe_variance(window: F1, edges: I1) -> F1:
@@ -96,7 +90,7 @@ def tooth(distance: float, variance: float, skirt: float) -> float:
     bell = np.float32(1) / (np.float32(1) + z * np.float32(1 / 16))
     bell *= bell
     bell *= bell
-    return bell * bell + skirt / (np.float32(1) + z * np.float32(0.25 / _SKIRT_WIDTH))
+    return bell * bell + skirt / (np.float32(1) + z * np.float32(0.25))
 
 
 @kernel
@@ -186,16 +180,14 @@ def measure(power: F2, combs: D3, hz: F1, blur: F1, teeth: F4) -> None:
     below, shapes = np.empty((players, bands), np.int64), np.empty((players, 2, bands), np.float32)
     heights, areas = np.empty((players, TEETH), np.float32), np.empty((players, TEETH), np.float32)
     model, scaled = np.empty((players, bands), np.float32), np.empty(bands, np.float32)
-    nothing, tilt = np.zeros(bands, np.float32), np.empty(TEETH, np.float32)
-    for n in range(TEETH):
-        tilt[n] = max(n, 1) ** -_TILT
+    nothing = np.zeros(bands, np.float32)
     for t in range(len(power)):
         top = _normalise(power[t], scaled)
         _lay(combs[t], hz, blur, below, shapes)
         for p in range(players):
             for n in range(TEETH):
-                heights[p, n] = tilt[n]
-        _fit(scaled, nothing, below, shapes, int(_PASSES), heights, areas, model)
+                heights[p, n] = 1 / max(n, 1) ** 2
+        _fit(scaled, nothing, below, shapes, _FIRST_PASSES, heights, areas, model)
         for p in range(players):
             scaled[:] = 0
             for other in range(players):
@@ -206,8 +198,7 @@ def measure(power: F2, combs: D3, hz: F1, blur: F1, teeth: F4) -> None:
             _gather(scaled, below, shapes, p, clear)
             for n in range(TEETH):
                 amplitude[n] = math.sqrt(heights[p, n] * areas[p, n]) * math.sqrt(top)
-                free = max(1 - 1.4 * clear[n] / areas[p, n], 0.0) if areas[p, n] > 0.1 else 0.0
-                clear[n] = free**_CLARITY
+                clear[n] = max(1 - 1.4 * clear[n] / areas[p, n], 0.0) if areas[p, n] > 0.1 else 0.0
 
 
 @kernel
@@ -268,7 +259,7 @@ def share(
         for p in range(players):
             for b in range(bands):
                 rest[b] += min(_ECHO * echo[p, b] / top, 1e6)
-        _fit(scaled, rest, below, shapes, int(_SECOND_PASSES), heights, areas, model)
+        _fit(scaled, rest, below, shapes, _SECOND_PASSES, heights, areas, model)
         rest[:] = 0
         for p in range(players):
             level = 0.0
@@ -276,7 +267,7 @@ def share(
                 level += model[p, b] + echo[p, b] / top
             floor = _FLOOR * level / bands + 1e-15
             for b in range(bands):
-                model[p, b] = min(model[p, b] + _ECHO * echo[p, b] / top + floor, 1e15) ** _SHARP
+                model[p, b] = min(model[p, b] + _ECHO * echo[p, b] / top + floor, 1e15)
                 rest[b] += model[p, b]
         for p in range(players):
             for b in range(bands):

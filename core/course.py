@@ -11,11 +11,11 @@ from .kernel import D1, inline
 HEIGHT, _SPEED, _HH, _HS, _SS, _MIDDLE, _SWING, _HASTE, _LENGTH = range(9)
 COURSE = 9
 
-_WANDER = 0.32  # spectral density of the acceleration that no vibrato explains, 1/s³
-_UNREST = 3.6  # ... and more for each unit of mean squared slope, 1/s
-_SLOPE_DOUBT = 2.3  # a slope's error is the pitch's times the bin width times this
+_WANDER = 0.58  # spectral density of the acceleration that no vibrato explains, 1/s³
+_UNREST = 2.9  # ... and more for each unit of mean squared slope, 1/s
+_SLOPE_DOUBT = 4.4  # a slope's error is the pitch's times the bin width times this
 _MEMORY = 2.0  # s
-_LEAST_SWING = 2.2e-05
+_LEAST_SWING = 9.7e-06
 _FASTEST = (2 * math.pi * 12) ** 2
 
 

@@ -10,8 +10,13 @@ import numpy as np
 from . import peaks
 from .kernel import D1, D2, F1, F2, I1, inline, kernel
 
-# The fields of a mode. Times are in seconds, and HITS is 0 in a free row.
-HITS, HZ, BORN, LAST, ENERGY, STRIKE, OWNER, PARTNER, LOAN, _TRUST, _TOP, _RECENT, _OPEN = range(13)
+# The fields of a mode. Times are in seconds.
+HITS = 0  # peaks that it has had; 0 in a free row
+HZ, BORN, LAST, ENERGY = range(1, 5)
+TOP = 5  # its most power
+STRIKE = 6  # the time of the strike that it belongs to, or -1
+OWNER, PARTNER, LOAN = range(7, 10)  # its source or -1, another that has a part of it, and that part
+_TRUST, _RECENT, _OPEN = range(10, 13)
 _SUMS = 13  # of w, w t, w t², w y and w t y, for the line through its log power y
 FIELDS = 18
 
@@ -30,22 +35,16 @@ def length(mode: D1, strongest: float) -> float:
     """How long a mode will last, predicted from its level and its slope so far."""
     w, t, tt, y, ty = mode[_SUMS], mode[_SUMS + 1], mode[_SUMS + 2], mode[_SUMS + 3], mode[_SUMS + 4]
     fall = (t * y - w * ty) / (w * tt - t * t + 1e-6 * w * w)
-    level = max(_FLOOR * math.log(10) / 10 + math.log(mode[_TOP] / strongest), 1.0)
+    level = max(_FLOOR * math.log(10) / 10 + math.log(mode[TOP] / strongest), 1.0)
     predicted = level / max(fall, _SLOWEST)
     # A mode that has vanished early, into noise or under a neighbour, had no such future.
     return predicted if mode[_OPEN] else min(predicted, 4 * (mode[LAST] - mode[BORN]) + 0.05)
 
 
 @inline
-def top(modes: D2, row: int) -> float:
-    """The most power that a mode has had."""
-    return float(modes[row, _TOP])
-
-
-@inline
 def _extend(modes: D2, row: int, hz: float, misfit: float, power: float, now: float, hop: float) -> None:
-    if power > modes[row, _TOP]:  # the fit starts at the top of the attack
-        modes[row, _TOP] = power
+    if power > modes[row, TOP]:  # the fit starts at the top of the attack
+        modes[row, TOP] = power
         for field in range(_SUMS, FIELDS):
             modes[row, field] = 0
     trust = math.sqrt(power) / (misfit**2 + 1e-4)
@@ -54,7 +53,7 @@ def _extend(modes: D2, row: int, hz: float, misfit: float, power: float, now: fl
     modes[row, HITS] += 1
     modes[row, ENERGY] += power * hop
     modes[row, LAST], modes[row, _RECENT] = now, max(power, modes[row, _RECENT])
-    time, level = now - modes[row, BORN], math.log(power / modes[row, _TOP])
+    time, level = now - modes[row, BORN], math.log(power / modes[row, TOP])
     weight = math.exp(0.4 * level)
     modes[row, _SUMS] += weight
     modes[row, _SUMS + 1] += weight * time
@@ -104,7 +103,12 @@ def listen(
                 if worth < weakest:
                     match, weakest = row, worth
             modes[match] = 0
-            modes[match, BORN], modes[match, _OPEN], modes[match, OWNER], modes[match, STRIKE] = now, 1, -1, -1
+            modes[match, BORN], modes[match, _OPEN], modes[match, OWNER], modes[match, STRIKE] = (
+                now,
+                1,
+                -1,
+                -1,
+            )
         _extend(modes, match, hz, found[p, peaks.MISFIT], level, now, hop)
         young = now - modes[match, BORN] < _TOGETHER
         if young and level > _STRIKING * recent[0] and modes[match, BORN] > recent[1] + _TOGETHER:

@@ -1,7 +1,8 @@
 """Which player has which voice: a Viterbi search over seatings, with a fixed lag.
 
 A seating gives each player one voice of the chord. Each surviving path learns its own players' register
-and timbre as it goes, so a wrong turn does not spoil what the right one knows.
+and timbre as it goes, so a wrong turn does not spoil what the right one knows. A player stays silent until
+it has held a pitch of its own beside another's: a soloist's strong harmonics and echoes are nobody's notes.
 """
 
 import math
@@ -12,201 +13,217 @@ from .chords import BIN_HZ, CENTROID, FIELDS, GLIDE, MERIT, PITCH, POWER, PROFIL
 from .course import COURSE, HEIGHT, advance, correct, restart, surprise
 from .kernel import D1, D2, D3, I1, I2, inline, kernel
 
-# The fields of a player. Its course follows the pitch of its latest note.
-_RESTED = COURSE  # seconds since it sounded
-_STANDING = COURSE + 1  # recent seconds in which it had a pitch of its own beside others
-_TENURE = COURSE + 2  # seconds for which it still counts as present
-_HEARD = COURSE + 3  # seconds, weighted by loudness
-_WEIGHT = COURSE + 4
-_HABITS = COURSE + 5  # from here on, the running mean of each trait
+# What is added here to the fields of a voice.
+_DOUBT = FIELDS  # the error to expect in its log pitch
+_WEIGHT = FIELDS + 1  # 0 when faint, 1 when loud
+_AGE = FIELDS + 2  # seconds since its pitch last jumped
+_TRAIT = FIELDS + 3  # from here on, traits whose squared distances are costs; the first two follow the pitch
 _TRAITS = 4 + FIELDS - PROFILE
-PLAYER = _HABITS + _TRAITS
+VOICE = _TRAIT + _TRAITS
 
-_STRAY_COST = 0.0043
-_NEAR = 0.77
-_PULL = 0.46
-_GAP = 0.25
-_STOP_COST = 0.041
-_FAINT_COST = 0.13
-_HABIT_COST = 1.8
-_NEWCOMER = 2.7
-_GHOST = 0.035
-_GHOST_RANGE = 0.1
-_TRIAL = 3.0
-_TERM = 60.0
-_PATIENCE = 0.55
-_SURE = 0.0011
-_ENTRY_COST = 0.044
-_LEAP_COST = 0.13  # for each e-fold between a player's notes
-_REGISTER = 2.5  # weights of the traits' squared differences
-_BRIGHTNESS = 5.8
-_LEVEL = 0.074
-_WAVER = 1.3
-_COLOUR = 1.4
-_STRANGER = 0.94  # cost a second of a player who has not been heard
-_ACQUAINTED = 0.098  # seconds after which half of that is left
-_MEMORY = 10.0  # s
-_LOUD_MEMORY = 3.0  # s
-_QUIET = 0.0073
-_RETRACTION = 0.3  # cost a second of a path that contradicts what was given out
+# The fields of a player, after the course of its latest note.
+_RESTED = COURSE  # seconds since it sounded
+_FORCE = COURSE + 1  # its latest weight
+_STANDING = COURSE + 2  # recent seconds in which it had a pitch of its own beside another's
+_TENURE = COURSE + 3  # seconds for which it still counts as present
+_HEARD = COURSE + 4  # seconds, by weight
+_HABIT = COURSE + 5  # from here on, the running mean of each trait
+PLAYER = _HABIT + _TRAITS
+
+_REGISTER = 0.73  # weights of the traits: log pitch,
+_BRIGHTNESS = 4.0  # ... log centroid,
+_LEVEL = 0.099  # ... log power,
+_WAVER = 1.9  # ... log glide,
+_COLOUR = 0.44  # ... and the first harmonics' profile
+_MEMORY = 10.0  # of the traits, s
+_STALE = 2.4  # a pitch held for this long says half as much of who plays it, s
+_QUIET = 0.0068  # part of the recent power at which a voice has half its weight
+_LOUD_MEMORY = 3.0  # of that power, s
+_SURE = 0.00096  # error of a lone, steady log pitch
+_PULL = 1.8  # ... and more beside another voice, bins
+_NEAR = 0.3  # ... that is this near, bins
+
+_STRAY_COST = 0.0052  # for each standard deviation by which a note leaves its course
+_START_COST = 0.014
+_LEAP_COST = 0.11  # for each e-fold between a player's notes
+_THEFT_COST = 0.062  # of starting on a voice that was already sounding
+_STOP_COST = 0.048
+_FAINT = 0.12  # the weight that those four have even in silence
+_GAP = 0.24  # a note survives this long unheard, s
+_HABIT_RATE = 1.7  # costs for each second: of traits unlike the player's,
+_STRANGER_RATE = 1.5  # ... of a player whose traits are unknown,
+_NEWCOMER_RATE = 2.1  # ... of one who is not yet present,
+_RETRACTION_RATE = 0.3  # ... and of a path that contradicts what was given out
+_ACQUAINTED = 0.096  # seconds after which a player is half known
+
+_GHOST = 0.04  # a voice with less merit is a part of another
+_REAL = 0.12  # ... and one with this much is not
+_PATIENCE = 0.55  # standing that makes a player present, s
+_TRIAL = 3.0  # memory of the standing, s
+_TERM = 60.0  # s
 
 
-@inline
-def _describe(voice: D1, loudness: float, traits: D1) -> None:
-    """A voice's traits, scaled so that their squared distance is a cost."""
-    traits[0] = math.sqrt(_REGISTER) * math.log(voice[PITCH])
-    traits[1] = math.sqrt(_BRIGHTNESS) * voice[CENTROID]
-    traits[2] = math.sqrt(_LEVEL) * math.log(voice[POWER] / loudness + 1e-3)
-    traits[3] = math.sqrt(_WAVER) * math.log(abs(voice[GLIDE]) + 0.05)
-    for field in range(PROFILE, FIELDS):
-        traits[4 + field - PROFILE] = math.sqrt(_COLOUR) * voice[field]
+@kernel
+def _describe(chord: D2, loudness: float, hop: float, voices: D2) -> None:
+    """Replace the last hop's `voices` (voices, VOICE) with those of `chord`."""
+    ages = np.zeros(len(chord))
+    for v in range(len(chord)):
+        for old in range(len(chord)):
+            reach = (0.02 + hop * abs(chord[v, GLIDE])) * chord[v, PITCH]
+            if abs(voices[old, PITCH] * (1 + hop * chord[v, GLIDE]) - chord[v, PITCH]) < reach:
+                ages[v] = max(ages[v], min(voices[old, _AGE] + hop, _TERM))
+    voices[:] = 0
+    for v in range(len(chord)):
+        pitch, power, bin_hz, voice = chord[v, PITCH], chord[v, POWER], chord[v, BIN_HZ], voices[v]
+        if pitch <= 0 or loudness <= 0:
+            continue
+        for field in range(FIELDS):
+            voice[field] = chord[v, field]
+        voice[_AGE], voice[_WEIGHT] = ages[v], power / (power + _QUIET * loudness)
+        voice[_DOUBT] = _SURE + 0.003 * abs(voice[GLIDE])
+        for other in range(len(chord)):
+            if other != v and chord[other, PITCH] > 0:
+                voice[_DOUBT] += (
+                    _PULL * bin_hz / pitch / (1 + ((chord[other, PITCH] - pitch) / (_NEAR * bin_hz)) ** 4)
+                )
+        voice[_TRAIT] = math.sqrt(_REGISTER) * math.log(pitch)
+        voice[_TRAIT + 1] = math.sqrt(_BRIGHTNESS) * voice[CENTROID]
+        voice[_TRAIT + 2] = math.sqrt(_LEVEL) * math.log(power / loudness + 1e-3)
+        voice[_TRAIT + 3] = math.sqrt(_WAVER) * math.log(abs(voice[GLIDE]) + 0.05)
+        for field in range(PROFILE, FIELDS):
+            voice[_TRAIT + 4 + field - PROFILE] = math.sqrt(_COLOUR) * voice[field]
 
 
 @inline
 def _stop_cost(player: D1) -> float:
-    return _STOP_COST * (player[_WEIGHT] + _FAINT_COST) if player[_RESTED] == 0 else 0.0
-
-
-@inline
-def _doubt(chord: D2, v: int) -> float:
-    """The error to expect in a voice's log pitch: larger when another voice is near enough to pull at it."""
-    doubt = _SURE + 0.003 * abs(chord[v, GLIDE])
-    for other in range(len(chord)):
-        if other != v and chord[other, PITCH] > 0:
-            near = (chord[other, PITCH] - chord[v, PITCH]) / (_NEAR * chord[v, BIN_HZ])
-            doubt += _PULL * chord[v, BIN_HZ] / chord[v, PITCH] / (1 + near**4)
-    return doubt
+    return _STOP_COST * (player[_FORCE] + _FAINT) if player[_RESTED] == 0 else 0.0
 
 
 @kernel
-def _onset_cost(player: D1, voice: D1, weight: float) -> float:
-    """The cost of a player starting a new note."""
+def _start_cost(player: D1, voice: D1) -> float:
+    """The cost of a voice being a player's new note."""
     leap = min(abs(math.log(voice[PITCH]) - player[HEIGHT]), 1.0)
-    return (_ENTRY_COST + _LEAP_COST * leap) * (weight + _FAINT_COST) + _stop_cost(player)
+    cost = _START_COST + _LEAP_COST * leap + _THEFT_COST * min(voice[_AGE] / _GAP, 1.0)
+    return cost * (voice[_WEIGHT] + _FAINT) + _stop_cost(player)
 
 
 @kernel
-def _holding_cost(player: D1, voice: D1, doubt: float) -> float:
+def _hold_cost(player: D1, voice: D1) -> float:
     """The cost of a voice carrying on a player's note, perhaps after a short gap."""
     if player[_RESTED] > _GAP or player[HEIGHT] == 0:
         return np.inf
-    return _STRAY_COST * surprise(player, math.log(voice[PITCH]), voice[GLIDE], doubt, voice[BIN_HZ])
+    return _STRAY_COST * surprise(player, math.log(voice[PITCH]), voice[GLIDE], voice[_DOUBT], voice[BIN_HZ])
 
 
 @kernel
-def _seat_cost(player: D1, voice: D1, traits: D1, doubt: float, weight: float, hop: float) -> float:
+def _seat_cost(player: D1, voice: D1, hop: float) -> float:
     """The cost of a player taking a voice, perhaps a silent one, for one hop."""
     if voice[PITCH] <= 0:
         return _stop_cost(player)
-    distance = 0.0
+    distance, fresh = 0.0, 1 / (1 + (voice[_AGE] / _STALE) ** 2)
     for trait in range(_TRAITS):
-        distance += (traits[trait] - player[_HABITS + trait]) ** 2
+        distance += (voice[_TRAIT + trait] - player[_HABIT + trait]) ** 2 * (fresh if trait < 2 else 1.0)
     known = player[_HEARD] / (player[_HEARD] + _ACQUAINTED)
-    cost = min(_onset_cost(player, voice, weight), _holding_cost(player, voice, doubt))
-    rate = known * _HABIT_COST * math.log(1 + distance) + (1 - known) * _STRANGER
-    return cost + hop * weight * (rate + (0.0 if player[_TENURE] > 0 else _NEWCOMER))
+    rate = known * _HABIT_RATE * math.log(1 + distance) + (1 - known) * _STRANGER_RATE
+    rate += 0.0 if player[_TENURE] > 0 else _NEWCOMER_RATE
+    return min(_start_cost(player, voice), _hold_cost(player, voice)) + hop * voice[_WEIGHT] * rate
 
 
 @kernel
-def _listen(player: D1, voice: D1, traits: D1, doubt: float, weight: float, hop: float) -> None:
+def _listen(player: D1, voice: D1, hop: float) -> None:
     """Let a player learn from the voice that it took."""
     if voice[PITCH] <= 0:
         player[_RESTED] = min(player[_RESTED] + hop, 2 * _GAP)
     else:
-        if _holding_cost(player, voice, doubt) < _onset_cost(player, voice, weight):
-            correct(player, math.log(voice[PITCH]), voice[GLIDE], doubt, voice[BIN_HZ], hop)
+        if _hold_cost(player, voice) < _start_cost(player, voice):
+            correct(player, math.log(voice[PITCH]), voice[GLIDE], voice[_DOUBT], voice[BIN_HZ], hop)
         else:
-            restart(player, math.log(voice[PITCH]), voice[GLIDE], doubt, voice[BIN_HZ])
-        player[_RESTED], player[_WEIGHT] = 0, weight
+            restart(player, math.log(voice[PITCH]), voice[GLIDE], voice[_DOUBT], voice[BIN_HZ])
+        player[_RESTED], player[_FORCE] = 0, voice[_WEIGHT]
     if player[_RESTED] <= _GAP and player[HEIGHT] > 0:
         advance(player, hop)
-    if weight > 0:
-        seconds = hop * weight
+    if voice[_WEIGHT] > 0:
+        seconds = hop * voice[_WEIGHT]
         player[_HEARD] += seconds * (1 - player[_HEARD] / _MEMORY)
         for trait in range(_TRAITS):
-            player[_HABITS + trait] += (traits[trait] - player[_HABITS + trait]) * seconds / player[_HEARD]
+            player[_HABIT + trait] += (
+                (voice[_TRAIT + trait] - player[_HABIT + trait]) * seconds / player[_HEARD]
+            )
 
 
 @kernel
-def _admit(players: D2, chord: D2, seating: I1, weights: D1, hop: float, patience: float) -> None:
-    """Count a player as present once it has held a pitch of its own beside those that are, for `patience`."""
+def _admit(players: D2, voices: D2, seating: I1, hop: float, patience: float) -> None:
+    """Count a player as present once its standing reaches `patience`, or if nobody else is."""
     for p in range(len(players)):
-        present = 0
+        own, company, alone = 0.0, 0.0, True
         for other in range(len(players)):
-            if other != p and players[other, _TENURE] > 0:
-                present += 1
-        v = seating[p]
-        company = 0.0
-        for other in range(len(players)):
-            if other != v:
-                company = max(company, min(weights[other], (chord[other, MERIT] - _GHOST) / _GHOST_RANGE))
-        own = max(min(weights[v], company, (chord[v, MERIT] - _GHOST) / _GHOST_RANGE), 0.0)
-        players[p, _STANDING] += hop * (own - players[p, _STANDING] / _TRIAL) + 1e-12
-        players[p, _TENURE] = max(players[p, _TENURE] - hop, 0.0)
-        if players[p, _STANDING] > patience or not present:
-            players[p, _TENURE] = _TERM
+            v = seating[other]
+            real = max(min(voices[v, _WEIGHT], (voices[v, MERIT] - _GHOST) / (_REAL - _GHOST)), 0.0)
+            if other == p:
+                own = real
+            else:
+                company, alone = max(company, real), alone and players[other, _TENURE] <= 0
+        players[p, _STANDING] += hop * (min(own, company) + 1e-9 - players[p, _STANDING] / _TRIAL)
+        present = alone or players[p, _STANDING] > patience
+        players[p, _TENURE] = _TERM if present else max(players[p, _TENURE] - hop, 0.0)
 
 
 @kernel
 def seat(
     chords: D3, seatings: I2, hop: float, clock: int,
-    ring: D3, parents: I2, totals: D1, players: D3, loudness: D1, parts: D3,
+    ring: D3, parents: I2, totals: D1, players: D3, voices: D2, loudness: D1, parts: D3,
 ) -> None:  # fmt: skip
     """Reorder `chords` (hops, voices, FIELDS) into each player's part, `lag` hops late.
 
     seatings[s, p] is player p's voice. The state is `ring` (lag + 1, voices, FIELDS), `parents` (lag + 1,
-    seatings), `totals`, `players` (seatings, voices, PLAYER) and the recent power in `loudness[0]`.
+    seatings), `totals`, `players` (seatings, voices, PLAYER), the latest `voices` and the recent power in
+    `loudness[0]`. `clock` counts the hops before these.
     """
-    slots, (ways, voices) = len(ring), seatings.shape
-    traits, weights, doubts = np.zeros((voices, _TRAITS)), np.empty(voices), np.zeros(voices)
-    costs, scores, before = np.empty((ways, voices, voices)), np.empty(ways), np.empty_like(players)
-    patience = _PATIENCE * (0.5 + 0.5 * min(slots * hop, 1.0))
+    slots, (ways, count) = len(ring), seatings.shape
+    costs, scores, before = np.empty((ways, count, count)), np.empty(ways), np.empty_like(players)
+    patience = _PATIENCE * (0.5 + 0.5 * min(slots * hop, 1.0))  # without look-ahead, waiting loses notes
     origins = np.empty(ways, np.int64)
     for t in range(len(chords)):
-        now, chord, power = (clock + t) % slots, chords[t], 0.0
-        for v in range(voices):
-            power += chord[v, POWER]
+        now, power = (clock + t) % slots, 0.0
+        for v in range(count):
+            power += chords[t, v, POWER]
             for field in range(FIELDS):
-                ring[now, v, field] = chord[v, field]
+                ring[now, v, field] = chords[t, v, field]
         if power > 0:
             loudness[0] = max(power, loudness[0] * math.exp(-hop / _LOUD_MEMORY))
-        for v in range(voices):
-            weights[v] = 0.0
-            if chord[v, PITCH] > 0 and loudness[0] > 0:
-                doubts[v] = _doubt(chord, v)
-                _describe(chord[v], loudness[0], traits[v])
-                weights[v] = chord[v, POWER] / (chord[v, POWER] + _QUIET * loudness[0])
+        _describe(chords[t], loudness[0], hop, voices)
         for old in range(ways):
-            for p in range(voices):
+            for p in range(count):
                 for field in range(PLAYER):
                     before[old, p, field] = players[old, p, field]
-                for v in range(voices):
-                    costs[old, p, v] = _seat_cost(before[old, p], chord[v], traits[v], doubts[v], weights[v], hop)
+                for v in range(count):
+                    costs[old, p, v] = _seat_cost(before[old, p], voices[v], hop)
         best = 0
         for new in range(ways):
             scores[new], parent = -np.inf, 0
             for old in range(ways):
                 total = totals[old]
-                for p in range(voices):
+                for p in range(count):
                     total -= costs[old, p, seatings[new, p]]
                 if total > scores[new] + 1e-9:
                     scores[new], parent = total, old
             parents[now, new] = parent
             best = new if scores[new] > scores[best] + 1e-9 else best
-            for p in range(voices):
+            for p in range(count):
                 for field in range(PLAYER):
                     players[new, p, field] = before[parent, p, field]
-                v = seatings[new, p]
-                _listen(players[new, p], chord[v], traits[v], doubts[v], weights[v], hop)
-            _admit(players[new], chord, seatings[new], weights, hop, patience)
+                _listen(players[new, p], voices[seatings[new, p]], hop)
+            _admit(players[new], voices, seatings[new], hop, patience)
 
         for new in range(ways):
             origins[new], slot = new, now
             for _ in range(slots - 1):
-                origins[new], slot = parents[slot, origins[new]], (slot + slots - 1) % slots
+                origins[new], slot = parents[slot, origins[new]], slot - 1 if slot else slots - 1
         for new in range(ways):
-            totals[new] = scores[new] - scores[best] - hop * _RETRACTION * (origins[new] != origins[best])
-        for p in range(voices):
+            totals[new] = (
+                scores[new] - scores[best] - hop * _RETRACTION_RATE * (origins[new] != origins[best])
+            )
+        for p in range(count):
             for field in range(FIELDS):
                 parts[t, p, field] = ring[(now + 1) % slots, seatings[origins[best], p], field]
             if players[best, p, _TENURE] <= 0:

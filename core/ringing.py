@@ -11,7 +11,7 @@ import numpy as np
 
 from .combs import tooth
 from .kernel import D1, D2, F1, F2, F3, I1, inline, kernel
-from .modes import BORN, ENERGY, HITS, HZ, LAST, LOAN, OWNER, PARTNER, STRIKE, length, listen, top
+from .modes import BORN, ENERGY, HITS, HZ, LAST, LOAN, OWNER, PARTNER, STRIKE, TOP, length, listen
 
 _MODES, _FUNDAMENTALS, _NOTES = 32, 8, 6  # the most of each that one strike is explained with
 
@@ -51,7 +51,9 @@ def _explain(hz: D1, lengths: D1, weights: D1, root: int, hardness: float, gains
             number, error = _mistuning(ratio)
             harmonic = (1 - hardness) * math.exp(_HARMONIC - 0.5 * error) / math.sqrt(number / 2)
             other = hardness * math.exp(_OVERTONE) if ratio > 2.3 else 0.0
-            gains[m] = weights[m] * max(math.log(harmonic + other + 1e-9) - 1.5 * math.log(1 + off_line / 3), 0.0)
+            gains[m] = weights[m] * max(
+                math.log(harmonic + other + 1e-9) - 1.5 * math.log(1 + off_line / 3), 0.0
+            )
             second = max(second, math.exp(-0.5 * error) if number == 2 else 0.0)
             third = max(third, math.exp(-0.5 * error) if number == 3 else 0.0)
     brevity = max(math.log(_BRIEFEST / lengths[root] * math.sqrt(500 / hz[root])), 0.0)
@@ -109,7 +111,7 @@ def group(modes: D2, strike: float, sources: int) -> None:
     for row in range(len(modes)):
         if modes[row, HITS] and modes[row, STRIKE] == strike:
             modes[row, OWNER], modes[row, LOAN], place = -1, 0, count
-            strongest = max(strongest, top(modes, row))
+            strongest = max(strongest, modes[row, TOP])
             while place and modes[rows[place - 1], ENERGY] < modes[row, ENERGY]:
                 rows[place], place = rows[place - 1], place - 1
             rows[place], count = row, min(count + 1, _MODES)
@@ -158,12 +160,16 @@ def _draw(modes: D2, time: float, lead: float, power: F1, hz: F1, blur: F1, shar
         loudest = max(loudest, power[b])
     shares[:] = 1e-12
     for row in range(len(modes) if loudest > 0 else 0):
-        if modes[row, HITS] and modes[row, OWNER] >= 0 and modes[row, BORN] - lead <= time <= modes[row, LAST] + 4 * lead:
+        if (
+            modes[row, HITS]
+            and modes[row, OWNER] >= 0
+            and modes[row, BORN] - lead <= time <= modes[row, LAST] + 4 * lead
+        ):
             centre, band, end = np.float32(modes[row, HZ]), 0, len(hz) - 1
             while band < end:
                 middle = (band + end) // 2
                 band, end = (middle + 1, end) if hz[middle] + hz[middle + 1] < 2 * centre else (band, middle)
-            height = min(power[band], top(modes, row)) / loudest
+            height = min(power[band], modes[row, TOP]) / loudest
             for b in range(len(hz)):
                 bell[b] = tooth(hz[b] - centre, blur[b], np.float32(_SKIRT))
             for field, part in ((OWNER, 1 - modes[row, LOAN]), (PARTNER, modes[row, LOAN])):

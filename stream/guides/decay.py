@@ -27,7 +27,9 @@ class DecayGuide(Guide):
         self.grid = grid = context.grid
         self.confidence = settings.confidence
         self.delay = min(context.ahead, grid.hops(settings.ahead))
-        self.finder = partials.PeakFinder(context, partials.Settings(lowest=40, highest=settings.highest, capacity=_PEAKS))
+        self.finder = partials.PeakFinder(
+            context, partials.Settings(lowest=40, highest=settings.highest, capacity=_PEAKS)
+        )
         self.blur = combs.lobe_variance(grid.windows[0], grid.edges) * np.float32(grid.bin_hz**2)
         self.clock = 0
         self.modes = np.zeros((_MODES, modes.FIELDS))

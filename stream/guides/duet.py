@@ -29,6 +29,7 @@ class Settings:
     lowest: float = setting(55.0, "Lowest pitch, Hz", 20, 4000)
     highest: float = setting(2200.0, "Highest pitch, Hz", 50, 6000)
     windows: int = setting(3, "Window lengths that pitches are sought with, each half the last", 1, 4)
+    ahead: float = setting(1.65, "Most look-ahead to use, s", 0, 2)
     confidence: float = setting(1.0, "Weight of the hints", 0, 100)
 
 
@@ -95,7 +96,7 @@ class ChordTracker(Stateful):
 class Seating(Stateful):
     """Chords to each player's part, `delay` hops late."""
 
-    STATE = ("clock", "ring", "parents", "totals", "players", "loudness")
+    STATE = ("clock", "ring", "parents", "totals", "players", "voices", "loudness")
 
     def __init__(self, context: Context, delay: int) -> None:
         self.hop = context.grid.hop_seconds
@@ -105,13 +106,14 @@ class Seating(Stateful):
         self.parents = np.zeros((delay + 1, len(self.seatings)), np.int64)
         self.totals = np.zeros(len(self.seatings))
         self.players = np.zeros((*self.seatings.shape, players.PLAYER))
+        self.voices = np.zeros((context.sources, players.VOICE))
         self.loudness = np.zeros(1)
 
     def __call__(self, path: D3) -> D3:
         parts = np.empty_like(path)
         players.seat(
             path, self.seatings, self.hop, self.clock,
-            self.ring, self.parents, self.totals, self.players, self.loudness, parts,
+            self.ring, self.parents, self.totals, self.players, self.voices, self.loudness, parts,
         )  # fmt: skip
         self.clock += len(path)
         return parts
@@ -161,7 +163,8 @@ class DuetGuide(Guide):
     STATE = ("tracker", "seating", "sharer", "power")
 
     def __init__(self, context: Context, settings: Settings) -> None:
-        grid, self.delay = context.grid, context.ahead
+        grid = context.grid
+        self.delay = min(context.ahead, grid.hops(settings.ahead))
         self.confidence = settings.confidence
         self.sharer = CombSharer(context, self.delay // 5)
         left = self.delay - self.sharer.delay
