@@ -99,8 +99,17 @@ def announce_compilation() -> None:
     kernel.on_compile = notice
 
 
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    say(f"warning: {message}")
+def _show_warnings_once() -> None:
+    """Python's own memory of them is wiped whenever a library touches the filters."""
+    shown: set[str] = set()
+
+    def show(message: Warning | str, *_: Any, **__: Any) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            say(f"warning: {message}")
+
+    warnings.simplefilter("always", UnbraidWarning)
+    warnings.showwarning = show
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -113,8 +122,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
-        warnings.simplefilter("default", UnbraidWarning)
-        warnings.showwarning = _show_warning
+        _show_warnings_once()
         try:
             status = _run(list(sys.argv[1:] if argv is None else argv))
             if sys.stdout:
