@@ -1,6 +1,20 @@
+# Speech in noise, with nothing given or with an example of either.
 version: 1
+summary: Speech, and the noise around it
 sources: [voice, noise]
-guides: [learned]
-model: hints
+guides: [learned, stereo]
+model: nmf
+latency: 300
 window: 0.048
-learned: {guide: denoise}
+detail: 3000
+learned:
+  guide: denoise
+nmf:
+  beta: 1
+  exponent: 1
+  floor: 1e-4
+  atoms: 16
+  passes: 2
+  hint_weight: 3
+  trust: 0.25
+  example_trust: 0.6

@@ -1,4 +1,22 @@
+# A voice or solo line against its accompaniment, with nothing given.
 version: 1
+summary: A voice or solo line, and its accompaniment
 sources: [lead, rest]
-guides: [learned]
-model: hints
+# The trained guide finds the line; a second channel, if there is one, sharpens its hints.
+guides: [learned, stereo]
+model: nmf
+latency: 320
+window: 0.064
+learned:
+  guide: lead
+nmf:
+  beta: 1
+  exponent: 1
+  floor: 1e-4
+  atoms: 16
+  passes: 2
+  hint_weight: 3
+  trust: 0.25
+  example_trust: 0.6
+  example_atoms: 64
+  transpose: 2

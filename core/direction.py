@@ -12,7 +12,9 @@ from .fastmath import fast_exp, fast_log
 from .kernel import C2, C3, F2, F3, I1, inline, kernel
 
 _SPREAD = np.float32(0.985)  # no source is taken to be a perfect point
-_PRIOR = np.float32(0.02)  # of a region's recent weight counts as the mixture's, so a silent source stays neutral
+_PRIOR = np.float32(
+    0.02
+)  # of a region's recent weight counts as the mixture's, so a silent source stays neutral
 
 
 @inline

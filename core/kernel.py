@@ -93,7 +93,7 @@ class Kernel:
         """A numba function for this kernel, not yet compiled."""
         import numba
 
-        callees = {name: k._callee for name, k in self._globals_used().items() if isinstance(k, Kernel)}
+        callees = {name: k.callee for name, k in self._globals_used().items() if isinstance(k, Kernel)}
         copy = types.FunctionType(self.function.__code__, self.function.__globals__ | callees)
         copy.__qualname__ = self.name
         options = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -105,7 +105,7 @@ class Kernel:
             return numba.njit(copy, **options)
 
     @cached_property
-    def _callee(self) -> Any:
+    def callee(self) -> Any:
         dispatcher = self.dispatcher()
         if self.entry:  # one build, instead of one for each literal argument
             dispatcher.compile(self.signature)

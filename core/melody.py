@@ -27,7 +27,9 @@ def _vote(values: F2, age: np.ndarray, missed: np.ndarray, keep: float, moods: F
         rate = max(1 - keep, 1 / (age[slot] + 1))
         glide = min(abs(values[slot, FREQUENCY_SLOPE]) / hertz / _FULL_GLIDE, 1.0)
         moods[slot, 0] += rate * (glide - moods[slot, 0])
-        moods[slot, 1] += rate * (min(max(-values[slot, AMPLITUDE_SLOPE] / _FULL_DECAY, -1), 1) - moods[slot, 1])
+        moods[slot, 1] += rate * (
+            min(max(-values[slot, AMPLITUDE_SLOPE] / _FULL_DECAY, -1), 1) - moods[slot, 1]
+        )
         weight = values[slot, AMPLITUDE] * hertz / np.sqrt(hertz**2 + 500.0**2)
         weight *= (0.4 + moods[slot, 0]) * (1 - 0.6 * max(moods[slot, 1], 0))
         for harmonic in range(1, _HARMONICS + 1):
@@ -38,7 +40,16 @@ def _vote(values: F2, age: np.ndarray, missed: np.ndarray, keep: float, moods: F
 
 @kernel
 def follow(
-    values: F3, age: I2, missed: I2, first: int, hop: float, moods: F2, usual: D1, scores: D1, came_from: I2, line: F1
+    values: F3,
+    age: I2,
+    missed: I2,
+    first: int,
+    hop: float,
+    moods: F2,
+    usual: D1,
+    scores: D1,
+    came_from: I2,
+    line: F1,
 ) -> None:
     """Fill `line` with hertz, 0 for a rest, `len(came_from) - 1` hops late: a fixed-lag Viterbi path.
 

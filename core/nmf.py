@@ -21,7 +21,7 @@ from .products import aligned, padded
 EMPTY, FIXED, LEARNING, UNBORN = range(4)
 _ACTIVATION, _USAGE, _PENDING_USE = range(3)  # rows of `traces`
 _B, _UP, _DOWN = range(3)  # planes of `statistics`
-_BETA, _EXPONENT, _PASSES, _BATCH, _FORGETTING, _HINT_WEIGHT, _FLOOR, _SPARSITY = range(8)  # of `tuning`
+_BETA, _EXPONENT, _PASSES, _BATCH, _FORGETTING, _HINT_WEIGHT, _FLOOR = range(7)  # of `tuning`
 _LEVEL, _HEARD = range(2)  # of `clock`
 
 _TINY = np.float32(1e-12)
@@ -41,7 +41,6 @@ class Tuning:
     forgetting: float = 1.0  # ρ, for a mini-batch in which a source sounds alone
     hint_weight: float = 10.0  # λ
     floor: float = 1e-4  # added to every band, as a part of the frame's mean
-    sparsity: float = 0.0  # each pass raises the activations to 1 + this
 
 
 @kernel
@@ -119,8 +118,6 @@ def _activate(atoms: F2, owner: I1, status: I1, h: F1, tuning: D1, v: F1, hinted
             if h[k] > 0:
                 row = owner[k] if hinted else sources
                 pull = _pull(atoms[k], up[row], down[row], beta == 1 and not hinted)
-                if tuning[_SPARSITY]:
-                    pull *= np.float32(min(h[k] / even, 1.0) ** tuning[_SPARSITY])
                 h[k] *= min(pull, np.float32(1e4))
                 if pull < 1 and h[k] < even * (_NEGLIGIBLE if beta >= 1 else tuning[_FLOOR]):
                     h[k] = 0

@@ -16,7 +16,6 @@ from .blocks import as_frames
 from .errors import InputError
 from .framer import Framer
 from .grid import Grid, plan
-from .guides.line import LineMeter
 from .job import Job
 from .models.nmf import Settings
 from .profile import Profile
@@ -72,17 +71,12 @@ def _study(batches: Iterator[Frames], grid: Grid, job: Job, name: str) -> Profil
     def weigh(power: F2) -> np.ndarray:
         return np.asarray(power.sum(axis=1, dtype=np.float64) ** max(loudness, 0.1))
 
-    meter = None
     for frames in batches:
         kept.offer(weigh(frames.power), frames.power)
-        if "line" in job.engine.guides:
-            meter = meter or LineMeter(Context(frames.grid, job, grid.hops(1)))
-            meter.hear(frames)
     if not len(kept):
         raise silent
     power = kept.columns()[0]
-    profile = distil(power, np.ones(len(power)) if len(kept) == kept.capacity else weigh(power), grid, settings)
-    return replace(profile, line_share=meter.share) if meter else profile
+    return distil(power, np.ones(len(power)) if len(kept) == kept.capacity else weigh(power), grid, settings)
 
 
 def _frames(blocks: Iterable[F2], grid: Grid) -> Iterator[Frames]:

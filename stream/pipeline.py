@@ -35,26 +35,29 @@ class _GuideStep(Stateful):
 
 
 class Pipeline(Stateful):
-    """`last` is a guide to run after the job's own; `model` replaces a new one."""
+    """Given a `model`, it uses that in place of a new one."""
 
     STATE = ("steps", "model", "spectrum", "taught")
 
-    def __init__(self, context: Context, last: Guide | None = None, model: Model | None = None) -> None:
+    def __init__(self, context: Context, model: Model | None = None) -> None:
         grid, job, ahead = context.grid, context.job, context.ahead
-        self.sources = context.sources
+        self.context, self.sources = context, context.sources
         self.taught = np.zeros(self.sources, bool)
         self.guides: list[Guide] = []
+        self.steps: list[_GuideStep] = []
         for name in job.engine.guides:
-            self.guides.append(registry.load(name).build(Context(grid, job, ahead), job.section(name)))
+            self.append(registry.load(name).build(Context(grid, job, ahead), job.section(name)))
             ahead -= self.guides[-1].delay
-        if last:
-            self.guides.append(last)
-        self.steps = [_GuideStep(guide, context, first=not n) for n, guide in enumerate(self.guides)]
         name = job.engine.model
         self.model: Model = model or registry.load(name).build(Context(grid, job, ahead), job.section(name))
         self.guide_delay = context.ahead - ahead
         self.delay = self.guide_delay + self.model.delay
         self.spectrum = Delay(self.model.delay, (grid.channels, grid.bins), np.complex64)
+
+    def append(self, guide: Guide) -> None:
+        """Run `guide` after the others. Once the pipeline is built, only a guide with no delay fits."""
+        self.steps.append(_GuideStep(guide, self.context, first=not self.guides))
+        self.guides.append(guide)
 
     def teach(self, source: int, profile: Profile) -> None:
         for stage in (self.model, *self.guides):

@@ -20,14 +20,12 @@ _TREBLE_SLOPE = -3.0  # power goes as frequency to this, above what the example 
 class Profile:
     """Power spectra (atoms, bands), each peaking at 1, at the frequencies `hertz`.
 
-    `window` is the analysis window's length in seconds. `line_share` is how much of the source the `lead`
-    guide takes for a voice or soloist, or -1 if that was not measured.
+    `window` is the analysis window's length in seconds.
     """
 
     spectra: F2
     hertz: F1
     window: float
-    line_share: float = -1.0
 
     @classmethod
     def of(cls, spectra: F2, grid: Grid) -> "Profile":
@@ -57,14 +55,13 @@ class Profile:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         arrays = {"decibels": (10 * np.log10(self.spectra)).astype("<f2"), "hertz": self.hertz.astype("<f4")}
-        write_archive(path, "profile", VERSION, {"window": self.window, "line_share": self.line_share}, arrays)
+        write_archive(path, "profile", VERSION, {"window": self.window}, arrays)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Profile":
         meta, arrays = read_archive(path, "profile", VERSION, limits.MAX_PROFILE_BYTES)
         try:
             decibels, hertz, window = arrays["decibels"], arrays["hertz"], float(meta["window"])
-            line_share = float(meta["line_share"])
             if not (
                 decibels.dtype.kind == hertz.dtype.kind == "f"
                 and hertz.ndim == 1
@@ -74,13 +71,12 @@ class Profile:
                 and (np.abs(decibels + 80) <= 80).all()
                 and (np.diff(hertz) > 0).all()
                 and 0 <= hertz[0] < hertz[-1] <= limits.MAX_SAMPLERATE
-                and -1 <= line_share <= 1
                 and 1e-3 < window <= 2 * limits.MAX_WINDOW_SECONDS
             ):
                 raise ValueError
         except (KeyError, TypeError, ValueError):
             raise InputError(f"{path}: damaged, or not an Unbraid profile") from None
-        return cls(_power(decibels), hertz.astype(np.float32), window, line_share)
+        return cls(_power(decibels), hertz.astype(np.float32), window)
 
 
 def _power(decibels: np.ndarray) -> F2:

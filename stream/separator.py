@@ -73,7 +73,9 @@ class Separator(Stateful):
         grid, ahead = plan(samplerate, channels, job.engine)
         self._job, self._labels, self._context = job, labels, Context(grid, job, ahead)
         self._marks = Labels(self._context, labels) if labels else None
-        self._pipeline = Pipeline(self._context, self._marks)
+        self._pipeline = Pipeline(self._context)
+        if self._marks:
+            self._pipeline.append(self._marks)
         left = Context(grid, job, ahead - self._pipeline.delay)
         self._renderer = consistency.build(left, job.section("consistency"))
         self._framer = Framer(grid, self._pipeline.guide_delay)

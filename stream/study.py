@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -24,8 +23,7 @@ from .stage import Context, Frames, Hints
 _MARGIN = 1.5  # seconds heard on either side of a label
 _KEPT_VALUES = 2**20  # sources × frames × bands
 _ATOMS, _ITERATIONS = 32, 25
-import os
-K = lambda n, d: float(os.environ.get(n, d))
+_OVERLAPPED = 0.2  # how much a frame that had to be split counts beside one that a label gave whole
 
 
 def _frames(blocks: Iterable[np.ndarray], framer: Framer) -> Iterator[Frames]:
@@ -50,7 +48,9 @@ def _stretches(labels: Sequence[Label]) -> list[list[float]]:
     return stretches
 
 
-def _sample(context: Context, pipeline: Pipeline, labels: Sequence[Label], excerpts: Excerpts) -> list[np.ndarray]:
+def _sample(
+    context: Context, pipeline: Pipeline, labels: Sequence[Label], excerpts: Excerpts
+) -> list[np.ndarray]:
     """Frames from the labelled stretches: power, the labels' hints, and the guides' hints."""
     grid, marks = context.grid, Labels(context, labels)
     kept = Reservoir(max(64, _KEPT_VALUES // (context.sources * grid.bands)))
@@ -74,7 +74,9 @@ def _sample(context: Context, pipeline: Pipeline, labels: Sequence[Label], excer
         heard_until = start + (framer.hops + 1) * grid.hop_seconds if framer.hops else heard_until
     if late := [label for label in labels if label.start >= heard_until]:
         count = f"{len(late)} labels lie" if len(late) > 1 else "1 label lies"
-        warnings.warn(f"{count} past the end of the audio, from {min(late).start:g} s", UnbraidWarning, stacklevel=1)
+        warnings.warn(
+            f"{count} past the end of the audio, from {min(late).start:g} s", UnbraidWarning, stacklevel=1
+        )
     return kept.columns() if len(kept) else []
 
 
@@ -90,9 +92,11 @@ def _split(power: F2, hints: Hints, settings: Settings) -> np.ndarray:
     rng, atoms = np.random.default_rng(0), []
     for target, weight in zip(targets, weights, strict=True):
         chance = (target * (np.minimum(weight, 10) + 1e-3)).sum(axis=1, dtype=np.float64)
-        atoms.append(target[rng.choice(len(target), int(K("AT", _ATOMS)), p=chance / chance.sum())] + 0.1 * target.mean(axis=0))
+        atoms.append(
+            target[rng.choice(len(target), _ATOMS, p=chance / chance.sum())] + 0.1 * target.mean(axis=0)
+        )
     nmf = BatchNmf(frames, np.stack(atoms), settings.beta, targets, weights)
-    for _ in range(int(K("IT", _ITERATIONS))):
+    for _ in range(_ITERATIONS):
         nmf.step()
     parts = nmf.parts().transpose(1, 0, 2).astype(np.float64) ** (settings.sharpness / settings.exponent)
     parts /= parts.sum(axis=1, keepdims=True)
@@ -113,14 +117,17 @@ def learn_labels(pipeline: Pipeline, context: Context, labels: Sequence[Label], 
     clean = (confidence > 0).all(axis=(1, 2))
     if not named.all() and not hints.confidence.any():
         # Nothing else says what the unnamed sources are like: most likely, like what lies beside the labels.
-        said.add(np.broadcast_to((~named / (~named).sum())[:, None], share.shape).astype("f4"), 0.02 * (confidence == 0))
+        said.add(
+            np.broadcast_to((~named / (~named).sum())[:, None], share.shape).astype("f4"),
+            0.02 * (confidence == 0),
+        )
     for guide in lenders:
         guide.calibrate(power, line, said)
-        hints.add(*guide.opinion(line))
+        hints.add(guide.opinion(line), guide.sure)
     hints.add(said.share, said.confidence)
     masks = _split(power, hints, settings)
     for source in np.flatnonzero(~pipeline.taught):
-        own = power * np.maximum(masks[:, source], 1e-3) ** K("MP", 2)
-        chance = (own / power.mean()).sum(axis=1, dtype=np.float64) ** 0.4 * np.where(clean, 1, K("CL", 0.2))
+        own = power * np.maximum(masks[:, source], 1e-3) ** 2
+        chance = (own / power.mean()).sum(axis=1, dtype=np.float64) ** 0.4 * np.where(clean, 1, _OVERLAPPED)
         chance *= own.sum(axis=1) / power.sum(axis=1)
         pipeline.model.teach(int(source), distil(own, chance, context.grid, settings))

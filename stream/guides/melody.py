@@ -32,7 +32,9 @@ class Melody(Guide):
     def hint(self, frames: Frames, hints: Hints) -> None:
         partials, line = self.tracker(frames), np.empty(len(frames), np.float32)
         memory = (self.moods, self.usual, self.scores, self.came_from)
-        melody.follow(partials.values, partials.age, partials.missed, self.hops, self.grid.hop_seconds, *memory, line)
+        melody.follow(
+            partials.values, partials.age, partials.missed, self.hops, self.grid.hop_seconds, *memory, line
+        )
         self.hops += len(frames)
         share = np.empty_like(hints.share)
         melody.comb(line, self.grid.band_hz, self.grid.bin_hz, share)

@@ -32,7 +32,13 @@ class Stereo(Guide):
     def hint(self, frames: Frames, hints: Hints) -> None:
         if self.grid.channels > 1 and self.strength:
             direction.refine(
-                frames.spectrum, self.grid.edges, self.regions, self.keep, self.strength, self.sums, hints.share
+                frames.spectrum,
+                self.grid.edges,
+                self.regions,
+                self.keep,
+                self.strength,
+                self.sums,
+                hints.share,
             )
 
 

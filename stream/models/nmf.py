@@ -24,7 +24,6 @@ class Settings:
     exponent: float = setting(2.0, "Factorise the magnitude to this power", 0.25, 2)
     floor: float = setting(1e-3, "Added to every band, as a part of the frame's mean", 1e-7, 1)
     passes: int = setting(5, "Updates of the activations for each frame", 1, 200)
-    sparsity: float = setting(0.0, "Favours few atoms at a time", 0, 1)
     batch: float = setting(0.125, "Time between updates of the atoms, s", 0, 60)
     memory: float = setting(10.0, "A source forgets after sounding for this long, s", 0.1, 1e9)
     hint_weight: float = setting(10.0, "Weight of a hint of confidence 1 against the fit (λ)", 0, 1000)
@@ -70,7 +69,6 @@ class Nmf(OnlineNmf, Model):
             forgetting=grid.decay(settings.memory) ** batch,
             hint_weight=settings.hint_weight,
             floor=settings.floor,
-            sparsity=settings.sparsity,
         )
         super().__init__(context.sources, slots, grid.bands, tuning)
         pink = (1 + grid.band_hz[None] / 300) ** -settings.exponent

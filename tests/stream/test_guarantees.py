@@ -6,7 +6,6 @@ import soundfile
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from signals import duo, run, si_sdr, tone
-
 from unbraid.stream import InputError, Label, Separator
 from unbraid.stream.job import preset_names, resolve
 from unbraid.tools.cli import main
@@ -17,7 +16,10 @@ pytestmark = pytest.mark.parametrize("preset", preset_names())
 
 def make(preset, rate=RATE, channels=1, **keywords):
     if preset == "examples":
-        keywords |= {"examples": {"a": tone(330, 0.5, rate, vibrato=0.03)}, "settings": {"nmf.example_atoms": 8}}
+        keywords |= {
+            "examples": {"a": tone(330, 0.5, rate, vibrato=0.03)},
+            "settings": {"nmf.example_atoms": 8},
+        }
     if preset == "labels":
         keywords["labels"] = [Label(0.1, 0.5, "a", 300, 400), Label(0.6, 0.9, "b")]
     return Separator(rate, channels, preset, **keywords)

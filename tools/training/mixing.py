@@ -21,6 +21,7 @@ class Pool:
     clips: Sequence[np.ndarray]
     weight: float = 1.0
     semitones: tuple[int, int] = (-3, 3)
+    close: float = 0.0  # how often to add what a close, cheap microphone adds to a voice
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class Scene:
     sources: Sequence[Sequence[Pool]]
     weight: float = 1.0
     decibels: tuple[float, float, float] = (-9, 0, 10)  # least, likeliest, most
+    alone: float = 0.04  # how often the first source is almost alone
     layered: float = 0.1  # how often a source other than the first is two recordings at once
 
 
@@ -70,6 +72,22 @@ def _reverberate(rng: Random, sound: np.ndarray) -> np.ndarray:
     return np.asarray(fftconvolve(sound, tail.astype(np.float32))[: len(sound)])
 
 
+def _breathe_on(rng: Random, sound: np.ndarray) -> np.ndarray:
+    """Pops, an offset and a little rumble. They come with the voice, so a clean recording keeps them."""
+    from scipy.signal import butter, sosfilt
+
+    def below(hertz: float, signal: np.ndarray) -> np.ndarray:
+        low = sosfilt(butter(2, hertz, fs=RATE, output="sos"), signal)
+        return np.asarray(low / (np.sqrt(np.mean(low**2)) + 1e-20))
+
+    rumble = below(8 * 10 ** rng.random(), rng.normal(size=len(sound)))
+    pops = rumble * np.roll(below(8, np.abs(sound)), -rng.integers(RATE // 10)) ** 2
+    levels = 10 ** (rng.uniform((-28, -40, -50), (-6, -17, -15)) / 20) * sound.std()
+    return (sound + levels[0] * pops / (pops.std() + 1e-20) + levels[1] * rumble + levels[2]).astype(
+        np.float32
+    )
+
+
 def _colour(rng: Random, bins: int) -> np.ndarray:
     hertz = np.linspace(1, RATE / 2, bins)
     knots = np.log(np.geomspace(50, RATE / 2, 9))
@@ -89,6 +107,8 @@ def _source(
     pool = pools[pick(rng, [pool.weight for pool in pools])]
     count = (steps - 1) * HOP + len(window)
     sound = _excerpt(rng, pool, count, rng.uniform(*pool.semitones) if key is None else key)
+    if rng.random() < pool.close:
+        sound = _breathe_on(rng, sound)
     if rng.random() < 0.3:
         sound = _reverberate(rng, sound)
     if rng.random() < 0.3:
@@ -117,7 +137,7 @@ def mix(rng: Random, scene: Scene, shape: Shape, steps: int, window: np.ndarray)
     chance = rng.random()
     if chance < 0.07:
         parts[0] = 0
-    elif chance < 0.11:
+    elif chance < 0.07 + scene.alone:
         parts[1:] *= np.float32(10 ** rng.uniform(-4, -1.3))
     elif chance < 0.35:  # a long rest, or a late entry
         start = rng.choice([0, rng.integers(steps)])
@@ -145,5 +165,5 @@ def mix(rng: Random, scene: Scene, shape: Shape, steps: int, window: np.ndarray)
         best_share=best.transpose(1, 2, 0),
         lost=np.maximum(energy - (best * cross).sum(axis=-1), 0).T,
         first=np.abs(parts[0, :, : shape.fine]),
-        weakest=max(float(energy.mean(axis=1).min()), 0.02 * float(power.sum()) / steps, 1e-9),
+        weakest=max(float(energy.mean(axis=1).min()), 0.01 * float(power.sum()) / steps, 1e-9),
     )

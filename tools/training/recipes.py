@@ -1,4 +1,4 @@
-"""What the shipped guides are trained on."""
+"""The size of each guide, and the mixtures that it is trained on."""
 
 from collections.abc import Mapping, Sequence
 
@@ -24,12 +24,18 @@ def lead(material: Material) -> Recipe:
 
 
 def denoise(material: Material) -> Recipe:
-    voices = [Pool(material["speech"], 1, (-3, 3))]
+    voices = [Pool(material["speech"], 1, (-3, 3), close=0.4)]
     kinds = {"noise": 0.66, "babble": 0.1, "accompaniment": 0.04}
     kinds |= {"hiss": 0.05, "hum": 0.05, "alarm": 0.05, "chirps": 0.05}
     noises = [
         Pool(material[kind], weight, (-3, 3) if kind == "babble" else (-6, 6))
         for kind, weight in kinds.items()
     ]
-    scene = Scene([voices, noises], decibels=(-8, 0, 22), layered=0.35)
+    scene = Scene([voices, noises], decibels=(-8, 0, 22), alone=0.09, layered=0.35)
     return Recipe(Shape(2, 0.048, 128, 192, 60.0, 128, 48, 160), [scene], live=0.5)
+
+
+def own(folders: Sequence[Sequence[np.ndarray]]) -> Recipe:
+    """One source from each folder, at about equal levels."""
+    scene = Scene([[Pool(clips)] for clips in folders], decibels=(-12, 0, 12))
+    return Recipe(Shape(len(folders), 0.064, 256, 320, 62.0, 176, 48, 128), [scene])

@@ -1,0 +1,60 @@
+"""Measure speed, memory and quality on this machine. Tables go to standard output, as Markdown."""
+
+import argparse
+import os
+from importlib import import_module
+from pathlib import Path
+
+from ...stream.errors import InputError, unknown
+
+# Each names the modules of tools/bench that it runs.
+_BENCHMARKS = {
+    "presets": ("presets",),
+    "live": ("live",),
+    "scaling": ("scaling",),
+    "long": ("long_run",),
+    "peers": ("peers",),
+    "papers": (
+        "papers_online_nmf", "papers_annotations", "papers_group_sparse", "papers_vibrato_ntf",
+        "papers_cfm", "papers_am_fm", "papers_decay", "papers_partials",
+    ),
+}  # fmt: skip
+EXAMPLES = """\
+unbraid bench
+unbraid bench peers song.flac
+unbraid bench papers --audio recordings/ -o plots/
+"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("benchmark", nargs="?", default="presets", help=f"{', '.join(_BENCHMARKS)} (default presets)")
+    add("recording", nargs="?", type=Path, help="for `peers`: the recording to time them on")
+    add(
+        "--audio",
+        metavar="DIR",
+        type=Path,
+        help="real recordings, in speech/, noise/, music/, solo/, vibrato/",
+    )
+    add("-o", "--output", metavar="DIR", type=Path, help="a folder for plots")
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.benchmark not in _BENCHMARKS:
+        raise unknown("benchmark", args.benchmark, _BENCHMARKS)
+    if (args.benchmark == "peers") != bool(args.recording):
+        raise InputError("`peers`, and only it, takes a recording: unbraid bench peers FILE")
+    if args.audio and not args.audio.is_dir():
+        raise InputError(f"{args.audio}: no such folder")
+    if args.output:
+        args.output.mkdir(parents=True, exist_ok=True)
+    os.environ["OMP_NUM_THREADS"] = "1"
+    try:
+        for name in _BENCHMARKS[args.benchmark]:
+            import_module(f"..bench.{name}", __package__).run(args.recording or args.audio, args.output)
+    except ModuleNotFoundError as fault:
+        extra = "plot" if fault.name == "matplotlib" else "peers"
+        raise InputError(
+            f"this benchmark needs {fault.name}: install Unbraid with its `{extra}` extra"
+        ) from None
+    return 0
