@@ -145,7 +145,7 @@ def cluster(ratio: F2, growth: F2, weight: F2, votes: F3) -> None:
 
 @kernel
 def link(track: I2, weight: F2, start: int, stop: int, keep: float, votes: F3, past: F3) -> None:
-    """Renumber the clusters of hops `start` to `stop` to agree with each partial's `past` votes, and add to those.
+    """Renumber the clusters of these hops to agree with each partial's `past` votes, and add to those.
 
     `keep` is what is left of a vote after a hop.
     """

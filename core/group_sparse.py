@@ -1,6 +1,6 @@
 """Group-sparse Itakura-Saito NMF with a block penalty (Lefèvre 2012, sections 2.4 and 2.5).
 
-    cost = D_IS(power + FLOOR, Σ_g gains_g atoms_g + FLOOR) + weight × bands × Σ_t,g log(KNEE + m_tg + m_t+1,g)
+    cost = D_IS(power + FLOOR, gains atoms + FLOOR) + weight × bands × Σ_t,g log(KNEE + m_tg + m_t+1,g)
 
 where m_tg is the sum of group g's gains in hop t. Each atom and each hop's power has a mean of one. A group
 whose gains in a hop are all zero stays out of that hop, and a hop with no group is ignored.

@@ -150,7 +150,7 @@ class Problem:
         return gates
 
     def first_envelopes(self, shares: F3, gates: F3) -> F2:
-        """What masks drawn from the partials give each source, on average. Updates from flat end far worse."""
+        """What masks drawn from the partials give each source, on average: a far better start than flat."""
         masks = np.empty((len(shares), shares.shape[2], len(self.band_hz)), np.float32)
         draw_shares(self.peaks, shares, self.band_hz, self.bin_hz, masks)
         envelopes = np.einsum("trf,tf->rf", masks, self.magnitude) / gates.sum(0) + _TINY

@@ -28,7 +28,7 @@ def find_spans(track: I2) -> I2:
 
 @inline
 def _smooth(mass: D2, moment: D2, stiffness: float, glides: F2) -> None:
-    """The best glides for each hop's total weight and weighted ratio: a tridiagonal system for each source."""
+    """The best glides for each hop's total weight and weighted ratio, by a tridiagonal system."""
     hops = len(glides)
     for r in range(glides.shape[1]):
         for t in range(1, hops):
@@ -170,7 +170,7 @@ def improve_shares(slope: F3, curve: F3, spans: I2, stiffness: float, shares: F3
 
 @kernel
 def carry_on(ratio: F2, weight: F2, track: I2, start: int, stop: int, shares: F3) -> None:
-    """Shares for new hops: a partial keeps its own, and a newborn joins the source that glides most like it."""
+    """Shares for new hops: a partial keeps its own, and a newborn joins the nearest glide."""
     slots, sources = shares.shape[1:]
     mass, moment = np.empty(sources), np.empty(sources)
     for t in range(start, stop):

@@ -17,6 +17,7 @@ _EVIDENCE = 6.0  # independent looks at the timbre, a second
 _OUTLIER = 20.0  # squared distance beyond which a hop counts no further against a state
 _SOLO_IS_QUIET = 0.3
 _RIDGE = 0.5
+_ALIKE = (1.8, 2.4)  # whitened distances within which one voice becomes two
 
 
 def filterbank(band_hz: F1) -> F2:
@@ -28,7 +29,7 @@ def filterbank(band_hz: F1) -> F2:
 
 @kernel
 def describe(power: F2, bank: F2, shape: F2, level: F1, timbre: F2) -> None:
-    """Split each hop's power into its mean, `level`, and its `shape`; `timbre` is the shape's log spectrum."""
+    """Split each hop's power into its mean, `level`, and `shape`, whose coarse logarithm is `timbre`."""
     bands = power.shape[1]
     for t in range(len(power)):
         row, unit, mean = power[t], shape[t], np.float32(0)
@@ -127,3 +128,20 @@ def find_turns(spectra: D2, weight: np.ndarray, alone: np.ndarray, told: D2, hop
         likelihood = np.exp(np.maximum(evidence - evidence.max(1, keepdims=True), -30))
         smooth_states(likelihood, min(_SWITCHES * hop, 0.5 / len(members)), posterior)
     return posterior[:, :sources]
+
+
+def merge_alike(spectra: D2, alone: D2) -> D2:
+    """The part of each source (row) that goes to each stem, given where each is `alone` (hops, sources).
+
+    One voice yields as many groups as are asked for. Those that differ little more than its phonemes do are
+    handed, nearly whole, to the first of them.
+    """
+    timbre, alone = spectra - spectra.mean(1, keepdims=True), alone + 1e-9
+    means = alone.T @ timbre / alone.sum(0)[:, None]
+    centres = means @ _whitener(timbre - means[alone.argmax(1)], alone.sum(1), _RIDGE)
+    routing = np.eye(len(centres))
+    for source in range(1, len(centres)):
+        distances = np.linalg.norm(centres[:source] - centres[source], axis=1)
+        doubt = np.interp(distances.min(), _ALIKE, (0.9, 0))
+        routing[source] += doubt * (routing[distances.argmin()] - routing[source])
+    return routing

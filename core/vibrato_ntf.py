@@ -124,7 +124,7 @@ def solve_atoms(counts: F3, atoms: F3) -> None:
 
 @kernel
 def posterior(magnitude: F2, level: F1, classes: I2, atoms: F3, gains: F3, glides: F3, shares: F3) -> float:
-    """Each source's share of each band, given its class. Returns the cost: the cross-entropy times the level."""
+    """Each source's share of each band, given its class. Returns the cost, a cross-entropy."""
     sources, _, bands = atoms.shape
     fits, total = np.empty((sources, bands), np.float32), np.empty(bands, np.float32)
     cost = 0.0

@@ -35,7 +35,7 @@ class Grouping(Sliding, Guide):
         return self.peaks, self.track, self.ratio, self.weight, self.shares
 
     def features(self, partials: Partials) -> tuple[F3, I2, F2, F2]:
-        """The peaks, their tracks, their slopes over their frequencies, and how far each of those is trusted."""
+        """The peaks, their tracks, their slope ratios, and how far each ratio is trusted."""
         values = partials.values
         frequency = np.maximum(values[..., FREQUENCY], 1)
         ratio = np.clip(values[..., FREQUENCY_SLOPE] / frequency, -_STEEPEST, _STEEPEST)

@@ -31,8 +31,8 @@ class Sliding(Stateful):
         self.length = 2 * self.delay + strides * self.stride
         if self.length * self.sources * self.bands > _MOST_VALUES:
             raise InputError(
-                f"{self.length} hops of {self.bands} bands for {self.sources} sources are more than this method"
-                " can hold; lengthen `hop`, or lower `window`, `detail` or the method's `past`"
+                f"{self.length} hops of {self.bands} bands for {self.sources} sources are more than"
+                " this method can hold; lengthen `hop`, or lower `window`, `detail` or the method's `past`"
             )
         self.filled = self.delay
         self.refits = 0

@@ -1,4 +1,4 @@
-"""Partials clustered hop by hop on their amplitude and frequency modulation, and linked along their tracks."""
+"""Partials clustered hop by hop on their amplitude and frequency modulation, then linked."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

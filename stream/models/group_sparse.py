@@ -57,7 +57,7 @@ def _presence(shape: F2, share: F3, confidence: F3, told: F2) -> None:
 class GroupSparse(Sliding, Model):
     STATE = (
         *Sliding.STATE, "shape", "level", "timbre", "told", "alone", "learning", "gains", "atoms", "misfits",
-        "lessons", "late_share", "late_confidence",
+        "lessons", "routing", "late_share", "late_confidence",
     )  # fmt: skip
 
     def __init__(self, context: Context, settings: Settings) -> None:
@@ -73,6 +73,7 @@ class GroupSparse(Sliding, Model):
         self.atoms = np.ones((self.sources, settings.atoms, self.bands), np.float32)
         self.misfits = np.zeros(len(WEIGHTS))
         self.lessons = np.zeros((self.sources, _LESSONS, self.bands), np.float32)
+        self.routing = np.eye(self.sources, dtype=np.float32)
         self.late_share = Delay(self.delay, (self.sources, self.bands))
         self.late_confidence = Delay(self.delay, (self.sources, self.bands))
 
@@ -113,13 +114,17 @@ class GroupSparse(Sliding, Model):
         seeds = turns.unlike_stretches(spectra, weight, self.sources, hop)
         seeds = turns.find_turns(spectra, weight, seeds, 0 * self.told[rows], hop) + 0.01 * seeds
         heard = np.where(np.arange(self.filled) < self.filled - self.delay, 1, 0.01)[:, None]
-        agreement = ((heard * self.alone[rows] + 10 * self.told[rows]).T * weight) @ seeds
+        agreement = ((heard * self.alone[rows] @ self.routing + 10 * self.told[rows]).T * weight) @ seeds
         seeds = seeds[:, best_order(agreement / weight.sum() + self._likeness(seeds * weight[:, None]))]
         alone = turns.find_turns(spectra, weight, seeds, _TOLD * self.told[rows], hop)
+        named = self.lessons.any() or self.told[rows].any()
+        self.routing[...] = (
+            np.eye(self.sources) if named else turns.merge_alike(spectra, alone * weight[:, None])
+        )
         return alone * (weight[:, None] > 0.05)
 
     def _likeness(self, seeds: D2) -> D2:
-        """How much each source (row) sounds like each set of seeds: by its example, or faintly by its atoms."""
+        """How like each set of seeds each source (row) is: by its example, or faintly by its atoms."""
         taught = self.lessons.any((1, 2))[:, None]
         known = np.where(taught, np.sqrt(self.lessons).mean(1), np.sqrt(self.atoms).mean(1))
         found = seeds.T.astype(np.float32) @ np.sqrt(self.shape[: self.filled]) + 1e-12
@@ -168,13 +173,16 @@ class GroupSparse(Sliding, Model):
         self.gains[due] = self._solve(due, self.weight)
 
     def answer(self, due: slice, out: F3) -> None:
-        nmf.group_power(self.atoms, self.gains[due], out)
+        groups = np.empty_like(out)
+        nmf.group_power(self.atoms, self.gains[due], groups)
+        for group, parts in zip((groups**_HEDGE).swapaxes(0, 1), self.routing, strict=True):
+            out += group[:, None] * parts[:, None]
 
     def explain(self, power: F2, hints: Hints) -> F3:
         shape, level, timbre = self._describe(power)
         told = np.empty((len(power), self.sources), np.float32)
         _presence(shape, hints.share, hints.confidence, told)
-        share = self.advance(shape, level, timbre, told) ** _HEDGE + np.float32(1e-12)
+        share = self.advance(shape, level, timbre, told) + np.float32(1e-12)
         share /= share.sum(1, keepdims=True)
         trust = _OBEDIENCE * self.late_confidence(hints.confidence)
         return (share + trust * self.late_share(hints.share)) / (1 + trust)

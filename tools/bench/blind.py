@@ -1,4 +1,4 @@
-"""What the experiments on blind methods share: whole-clip spectra, plain NMF, and scores in the best order."""
+"""What the experiments on blind methods share: plain NMF, and scores for stems in any order."""
 
 from collections.abc import Sequence
 from pathlib import Path
