@@ -38,22 +38,28 @@ def quadrature(name: str, length: int, synthesis: int) -> tuple[D1, float]:
 
 @inline
 def _exp(z: complex) -> complex:
-    return math.exp(z.real) * complex(math.cos(z.imag), math.sin(z.imag))
+    size, angle = math.exp(np.float32(z.real)), np.float32(z.imag)
+    return complex(size * math.cos(angle), size * math.sin(angle))
 
 
 @inline
 def _response(linear: complex, square: complex, weights: D1, start: float) -> complex:
-    """The window's integral against exp(linear u + square u²)."""
-    step = 1 / len(weights)
-    value = _exp((linear + square * start) * start)
-    ratio = _exp((linear + square * (2 * start + step)) * step)
-    change = _exp(2 * square * step * step)
-    total = 0j
-    for weight in weights:
-        total += complex(value.real * weight, value.imag * weight)
-        value *= ratio
-        ratio *= change
-    return total
+    """The window's integral against exp(linear u + square u²), stepping outwards from the middle node.
+
+    Each step takes two products, and the two directions do not wait for each other.
+    """
+    half, step = len(weights) // 2, 1 / len(weights)
+    middle = start + half * step
+    onward, bend = _exp((linear + 2 * square * middle) * step), _exp(square * step * step)
+    up, down = onward * bend, onward.conjugate() * bend * (1 / (onward.real**2 + onward.imag**2))
+    later, earlier, change, total = 1 + 0j, down, bend * bend, 0j
+    for n in range(half):
+        high, low = weights[np.uint64(half + n)], weights[np.uint64(half - 1 - n)]
+        total += complex(later.real * high + earlier.real * low, later.imag * high + earlier.imag * low)
+        down *= change
+        later, earlier = later * up, earlier * down
+        up *= change
+    return total * _exp((linear + square * middle) * middle)
 
 
 @inline
@@ -132,7 +138,11 @@ def measure(bins: F3, plain: C3, weights: D1, start: float, zero: float, bin_hz:
             linear, square = complex(growth, 2 * math.pi * offset), complex(bend, math.pi * chirp)
             response = _response(linear, square, weights, start)
             size = max(response.real**2 + response.imag**2, 0.01 / (1 + 0.2 * abs(chirp)))
-            scale = _exp(complex(0, 2 * math.pi * k * zero)) * response.conjugate() * (2 / size)
+            scale = (
+                _exp(complex(0, 2 * math.pi * (k * zero - math.floor(k * zero))))
+                * response.conjugate()
+                * (2 / size)
+            )
             total = 0.0
             for channel in range(channels):
                 value = plain[t, channel, k] * scale
@@ -141,7 +151,7 @@ def measure(bins: F3, plain: C3, weights: D1, start: float, zero: float, bin_hz:
             for channel in range(channels):
                 value = plain[t, channel, k] * scale
                 if value.real**2 + value.imag**2 >= 0.1 * total / channels:
-                    peak[PHASE] = math.atan2(value.imag, value.real)
+                    peak[PHASE] = math.atan2(np.float32(value.imag), np.float32(value.real))
                     break
             peak[FREQUENCY], peak[FREQUENCY_SLOPE] = (k + offset) * bin_hz, chirp * bin_hz**2
             peak[AMPLITUDE], peak[AMPLITUDE_SLOPE] = math.sqrt(total / channels), growth * bin_hz

@@ -21,7 +21,7 @@ from .stage import Context, Frames
 from .state import Delay
 
 # Guides want a few clear partials; a faithful resynthesis wants them all, and often.
-_DETAIL = {"highest": 16_000.0, "capacity": 120, "floor": 70.0}
+_DETAIL = {"highest": 16_000.0, "capacity": 100, "floor": 70.0}
 _GRID = {"window": 0.04, "hop": 0.01}
 _VOTE_SECONDS = 0.15  # a partial's source is judged over this much of its past and of its future
 
