@@ -4,7 +4,7 @@ guides: [duet]
 model: hints
 # Long enough to part low notes. The guide also seeks pitches at a half and a quarter of it, for wide vibrato.
 window: 0.093
-hop: 0.0116
+hop: 0.0155
 detail: 5000
 # Look-ahead is what prevents octave errors and swapped players; less of it still works.
 latency: 2000

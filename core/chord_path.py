@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from .chords import EVIDENCE, FIELDS, GLIDE, PITCH, PROFILE, WIDTH, alike, refine, search, weigh
-from .kernel import D1, D2, D3, F4, I1, I2, inline, kernel
+from .kernel import D1, D3, F4, I1, I2, inline, kernel
 
 CARRIED = 4  # the best chords of the last hop are offered again, moved along their glides
 
@@ -131,7 +131,7 @@ def follow(
         scores[made:] = -np.inf
         for n in range(made):
             best, parent = -np.inf, 0
-            for place in range(_PARENTS):
+            for place in range(min(_PARENTS, room)):
                 old = ranked[place]
                 if totals[old] <= best:
                     break

@@ -38,7 +38,8 @@ _MATCH = 5.0  # the log ratio of a perfect fundamental
 _RANK = 0.6  # ... less this for each e-fold of the harmonic's number
 _TAILS = 1.1  # ... and this for each e-fold of 1 + the squared error
 _SLIGHT = 0.7  # a lead in log ratio that chance gives
-_LOUD_HARMONICS = 9.5  # a strong partial above these belongs to another voice
+_LOUD_HARMONICS = 9  # a strong partial above these belongs to another voice
+_LOUD_COST = 4.0  # ... so its ratio falls by this times its part of the power
 _VOICE_COST = 0.3
 _HOLLOW_COST = 0.3  # more for a voice with no fundamental
 _FAINT = 0.02  # a fundamental with less weight is partly missing
@@ -93,11 +94,9 @@ def _match(evidence: F2, pitch: float, glide: float, fits: F3, row: int) -> None
             one + ((one - number * hertz / hz) * sharpness) ** 2 + stray / (one + np.float32(0.25) * stray)
         )
         root = np.sqrt(np.sqrt(error))  # for a logarithm that vectorises
-        ratio = (
-            evidence[_HEIGHT, p]
-            - rank * (evidence[_LOG_HZ, p] - log_pitch)
-            - tails * (root - one) / (root + one)
-        )
+        ratio = evidence[_HEIGHT, p] - rank * (evidence[_LOG_HZ, p] - log_pitch)
+        ratio -= tails * (root - one) / (root + one)
+        ratio -= np.float32(_LOUD_COST) * evidence[_ENERGY, p] * np.float32(number > _LOUD_HARMONICS)
         weight = evidence[_WEIGHT, p] if (ratio > 0) & (number > 0) else np.float32(0)
         ratios[p], trusts[p] = weight * ratio, weight * sharpness * sharpness / error
 
@@ -113,7 +112,7 @@ def _price(evidence: F2, pitch: float, bin_hz: float) -> float:
 
 @inline
 def _merit(evidence: F2, chord: D2, fits: F3, voices: int, v: int) -> float:
-    """What voice v adds to its closest rival, but for having lower harmonic numbers or a slightly better fit."""
+    """What voice v adds to its closest rival, beyond lower harmonic numbers or a slightly better fit."""
     least = np.float32(_MATCH)
     for other in range(voices):
         if other != v:

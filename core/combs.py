@@ -175,7 +175,7 @@ def _normalise(power: F1, scaled: F1) -> float:
 
 @kernel
 def measure(power: F2, combs: D3, hz: F1, blur: F1, teeth: F4) -> None:
-    """Fill `teeth` (hops, players, 2, TEETH) with each tooth's amplitude, and how clear of others it stands."""
+    """Fill `teeth` (hops, players, 2, TEETH) with each tooth's amplitude and how clear it stands."""
     players, bands = combs.shape[1], len(hz)
     below, shapes = np.empty((players, bands), np.int64), np.empty((players, 2, bands), np.float32)
     heights, areas = np.empty((players, TEETH), np.float32), np.empty((players, TEETH), np.float32)

@@ -37,13 +37,15 @@ _WAVER = 1.9  # ... log glide,
 _COLOUR = 0.44  # ... and the first harmonics' profile
 _MEMORY = 10.0  # of the traits, s
 _STALE = 2.4  # a pitch held for this long says half as much of who plays it, s
+_MEETING = 0.015  # once two pitches come this near, which is the higher says little of who plays it,
+_MET = 10.0  # ... so they count as held for this long, s
 _QUIET = 0.0068  # part of the recent power at which a voice has half its weight
 _LOUD_MEMORY = 3.0  # of that power, s
 _SURE = 0.00096  # error of a lone, steady log pitch
 _PULL = 1.8  # ... and more beside another voice, bins
 _NEAR = 0.3  # ... that is this near, bins
 
-_STRAY_COST = 0.0052  # for each standard deviation by which a note leaves its course
+_STRAY_COST = 0.01  # for each standard deviation by which a note leaves its course
 _START_COST = 0.014
 _LEAP_COST = 0.11  # for each e-fold between a player's notes
 _THEFT_COST = 0.062  # of starting on a voice that was already sounding
@@ -83,6 +85,8 @@ def _describe(chord: D2, loudness: float, hop: float, voices: D2) -> None:
         voice[_DOUBT] = _SURE + 0.003 * abs(voice[GLIDE])
         for other in range(len(chord)):
             if other != v and chord[other, PITCH] > 0:
+                if abs(chord[other, PITCH] - pitch) < _MEETING * pitch:
+                    voice[_AGE] = max(voice[_AGE], _MET)
                 voice[_DOUBT] += (
                     _PULL * bin_hz / pitch / (1 + ((chord[other, PITCH] - pitch) / (_NEAR * bin_hz)) ** 4)
                 )

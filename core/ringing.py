@@ -21,9 +21,11 @@ _COMPRESSION = 0.22  # a mode's weight is its energy to this power
 _FUNDAMENTAL = 3.0  # log-likelihood ratios: of a mode that is a note's fundamental,
 _HARMONIC = 3.5  # ... a harmonic on its line,
 _OVERTONE = 2.2  # ... and any other overtone on its line
-_DETUNING = 0.003
+_DETUNING = 0.003  # of a harmonic, as a part of its frequency
 _STRETCH = 0.002  # the most that a stiff string raises its partial n, as a part of n² - 1
+_BRIGHTEST = 6.0  # harmonic n seldom has more than this over n² of the strongest mode's energy
 _NOTE_COST = 1.0
+_BETWEEN_COST = 0.6  # more for a source midway, whose looser model would otherwise fit everything
 _CHORD_COST = 0.8  # more for each further note of one source
 _HOLLOW_COST = 0.6  # of a string with no second, or no third, harmonic
 _BRIEFEST = 0.8  # a fundamental that lasts less than this at 500 Hz is rather a knock, s
@@ -50,6 +52,7 @@ def _explain(hz: D1, lengths: D1, weights: D1, root: int, hardness: float, gains
             off_line = ((math.log(lengths[m] / lengths[root]) + slope * math.log(ratio)) / _SCATTER) ** 2
             number, error = _mistuning(ratio)
             harmonic = (1 - hardness) * math.exp(_HARMONIC - 0.5 * error) / math.sqrt(number / 2)
+            harmonic /= max(weights[m] ** (1 / _COMPRESSION) * number**2 / _BRIGHTEST, 1.0)
             other = hardness * math.exp(_OVERTONE) if ratio > 2.3 else 0.0
             gains[m] = weights[m] * max(
                 math.log(harmonic + other + 1e-9) - 1.5 * math.log(1 + off_line / 3), 0.0
@@ -58,7 +61,8 @@ def _explain(hz: D1, lengths: D1, weights: D1, root: int, hardness: float, gains
             third = max(third, math.exp(-0.5 * error) if number == 3 else 0.0)
     brevity = max(math.log(_BRIEFEST / lengths[root] * math.sqrt(500 / hz[root])), 0.0)
     gains[root] = weights[root] * _FUNDAMENTAL / (1 + 2 * brevity)
-    return _NOTE_COST + (1 - hardness) * _HOLLOW_COST * (2 - second - third)
+    between = _BETWEEN_COST * 4 * hardness * (1 - hardness)
+    return _NOTE_COST + between + (1 - hardness) * _HOLLOW_COST * (2 - second - third)
 
 
 @kernel

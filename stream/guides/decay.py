@@ -40,8 +40,9 @@ class DecayGuide(Guide):
     def hint(self, frames: Frames, hints: Hints) -> None:
         grid, found, shares = self.grid, self.finder(frames), np.empty_like(hints.share)
         ringing.divide(
-            found.values, found.counts, frames.power, self.late(frames.power), grid.band_of_bin, grid.band_hz,
-            self.blur, grid.hop_seconds, self.clock, self.delay, self.modes, self.recent, self.strikes, shares,
+            found.values, found.counts, frames.power, self.late(frames.power), grid.band_of_bin,
+            grid.band_hz, self.blur, grid.hop_seconds, self.clock, self.delay,
+            self.modes, self.recent, self.strikes, shares,
         )  # fmt: skip
         self.clock += len(frames)
         hints.add(shares, self.confidence)

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-
 from unbraid.core import chords, combs, modes, peaks
 
 

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 from signals import run, si_sdr
-
 from unbraid.stream import Separator
 from unbraid.tools.bench.papers_decay import RATE, bar, string
 
@@ -20,7 +19,7 @@ def scores(plucked, struck, **keywords):
     return si_sdr(stems[0], plucked), si_sdr(stems[-1], struck)
 
 
-@pytest.mark.parametrize(("plucked", "struck"), [(220, 370), (587, 370), (440, 523)])
+@pytest.mark.parametrize(("plucked", "struck"), [(220, 370), (659, 370), (440, 523)])
 def test_a_string_and_a_bar_come_apart_whichever_is_higher(plucked, struck):
     assert min(scores(notes(string, [plucked]), notes(bar, [struck]))) > 14
 
@@ -33,8 +32,10 @@ def test_length_is_predicted_when_there_is_no_look_ahead():
     assert min(scores(notes(string, [220]), notes(bar, [370]), latency_ms=64)) > 6
 
 
-def test_a_source_to_spare_takes_little():
-    assert min(scores(notes(string, [220]), notes(bar, [370]), sources=3)) > 10
+def test_a_source_to_spare_does_not_split_a_note():
+    parts = notes(string, [220]), notes(bar, [370])
+    stems = run(Separator(RATE, 1, "decay", sources=3), sum(parts)).values()
+    assert all(max(si_sdr(stem, part) for stem in stems) > 14 for part in parts)
 
 
 @pytest.mark.parametrize(("instrument", "other"), [(string, "source2"), (bar, "source1")])

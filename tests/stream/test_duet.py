@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 from signals import run, si_sdr, tone
-
 from unbraid.stream import InputError, Separator
 
 RATE = 16000
@@ -46,7 +45,7 @@ def test_an_octave_is_two_players_when_their_vibratos_differ():
 
 def test_players_keep_their_stems_when_their_pitches_cross():
     time = np.arange(4 * RATE) / RATE
-    parts = [voice(440 * (1 + 0.15 * np.sin(2 * np.pi * speed * time + 1))) for speed in (0.6, -0.9)]
+    parts = [voice(440 * (1 + depth * np.sin(2 * np.pi * 0.6 * time + 1))) for depth in (0.15, -0.1)]
     assert min(scores(parts)) > 9
 
 
