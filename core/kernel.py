@@ -89,12 +89,11 @@ class Kernel:
         arguments = (spell(hint) for name, hint in self._hints.items() if name != "return")
         return f"{spell(self._hints['return'])}({', '.join(arguments)})"
 
-    def dispatcher(self, *, cache: bool = False) -> Any:
+    def _dispatcher(self, *, cache: bool) -> Any:
         """A numba function for this kernel, not yet compiled."""
         import numba
 
-        callees = {name: k.callee for name, k in self._globals_used().items() if isinstance(k, Kernel)}
-        copy = types.FunctionType(self.function.__code__, self.function.__globals__ | callees)
+        copy = types.FunctionType(self.function.__code__, dict(self.function.__globals__))
         copy.__qualname__ = self.name
         options = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
         if not cache:
@@ -104,9 +103,15 @@ class Kernel:
         except RuntimeError:  # nowhere to write a cache
             return numba.njit(copy, **options)
 
+    def _link(self, dispatcher: Any) -> None:
+        used = self._globals_used().items()
+        dispatcher.py_func.__globals__.update({n: k.callee for n, k in used if isinstance(k, Kernel)})
+
     @cached_property
     def callee(self) -> Any:
-        dispatcher = self.dispatcher()
+        """What other kernels call. Asking for it compiles it."""
+        dispatcher = self._dispatcher(cache=False)
+        self._link(dispatcher)
         if self.entry:  # one build, instead of one for each literal argument
             dispatcher.compile(self.signature)
             dispatcher.disable_compile()
@@ -115,16 +120,21 @@ class Kernel:
     def _compile(self) -> Callable[..., Any]:
         from numba.core import event
 
-        class Notice(event.Listener):
-            def on_start(self, _: Any) -> None:
-                if on_compile:
-                    on_compile()
+        dispatcher, link = self._dispatcher(cache=True), self._link
+
+        class CacheMiss(event.Listener):
+            """A cached kernel holds its callees, so they are compiled only when it has to be."""
+
+            def on_start(self, started: Any) -> None:
+                if started.data["dispatcher"] is dispatcher:
+                    if on_compile:
+                        on_compile()
+                    link(dispatcher)
 
             def on_end(self, _: Any) -> None:
                 pass
 
-        dispatcher = self.dispatcher(cache=True)
-        with event.install_listener("numba:compile", Notice()):
+        with event.install_listener("numba:compile", CacheMiss()):
             dispatcher.compile(self.signature)
         dispatcher.disable_compile()
         return cast(Callable[..., Any], dispatcher)
@@ -170,7 +180,8 @@ class _Intrinsic(Kernel):
         super().__init__(function, entry=False)
         self.arguments = arguments
 
-    def dispatcher(self, *, cache: bool = False) -> Any:
+    @cached_property
+    def callee(self) -> Any:
         return self.function(*self.arguments)
 
     @cached_property

@@ -118,7 +118,7 @@ def learn_labels(pipeline: Pipeline, context: Context, labels: Sequence[Label], 
     if not named.all() and not hints.confidence.any():
         # Nothing else says what the unnamed sources are like: most likely, like what lies beside the labels.
         said.add(
-            np.broadcast_to((~named / (~named).sum())[:, None], share.shape).astype("f4"),
+            np.broadcast_to((~named / (~named).sum())[:, None], share.shape).astype(np.float32, order="C"),
             0.02 * (confidence == 0),
         )
     for guide in lenders:
