@@ -99,6 +99,12 @@ def test_audio_and_preview_line_up_with_the_recording(server):
     assert si_sdr(stems[1], WHISTLE[24000:]) > 6  # no label lies in the stretch; the mixture has -2
 
 
+def test_one_source_is_previewed_against_the_rest(server):
+    assert ask(server, "preview", {"start": 0, "end": 3})[0] == 400
+    save(server, ["whistle", "unused"], [[1, 2, 0, 0, None]])
+    assert json.loads(ask(server, "preview", {"start": 0, "end": 3})[1])["sources"] == ["whistle", "rest"]
+
+
 @pytest.mark.parametrize("step", [32, 512, 4096])
 def test_a_tone_lies_at_its_time_frequency_and_level(step):
     audio = np.stack([WHISTLE, -WHISTLE], axis=1)
@@ -127,8 +133,8 @@ def test_a_preview_studies_the_nearest_labels_and_keeps_their_overlaps():
     assert nearest_labels(labels, 5010, 5020) == [
         Label(5000, 5005, "bird"),
         Label(5000, 5020, "road"),
-        Label(5100, 5103, "bird"),
-        Label(5100, 5103, "road"),
+        Label(5100, 5101, "bird"),
+        Label(5100, 5101, "road"),
     ]
 
 

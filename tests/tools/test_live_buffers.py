@@ -12,7 +12,7 @@ from unbraid.tools.live.recorder import Recorder
 from unbraid.tools.live.terminal import status_line
 
 RATE, PERIOD, CUSHION = 8000, 80, 0.03
-JOB = {"preset": "denoise", "latency_ms": 32}
+JOB = {"preset": "denoise", "latency_ms": 32, "settings": {"model": "nmf"}}
 
 
 def simulate(seconds, speed=1.0, busy=(), output_rate=RATE):

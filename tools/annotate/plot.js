@@ -86,7 +86,7 @@ function drawLabel(context, label, selected) {
     fill(context, `${colour}${isBox(label) ? "22" : "14"}`, start, top, width, bottom - top);
   }
   context.setLineDash(isBox(label) || selected ? [] : [4, 4]);
-  Object.assign(context, { strokeStyle: `${GROUND}99`, lineWidth: selected ? 4 : 3 }); // to stand out on white
+  Object.assign(context, { strokeStyle: `${GROUND}cc`, lineWidth: selected ? 5 : 4 }); // to stand out on any colour
   context.strokeRect(start, top, width, bottom - top);
   Object.assign(context, { strokeStyle: colour, lineWidth: selected ? 2 : 1.5, textAlign: "left" });
   context.strokeRect(start, top, width, bottom - top);

@@ -14,7 +14,7 @@ from ...stream.separator import Separator
 from ...stream.whole import aligned
 
 _LONGEST_SECONDS, _MOST_VALUES = 30.0, 6_000_000  # of one stem
-_STUDY_SECONDS, _STUDY_STRETCHES = 16.0, 24  # outside the view, shared among the sources
+_STUDY_SECONDS, _STUDY_STRETCHES = 12.0, 12  # outside the view, shared among the sources
 
 
 @dataclass(frozen=True)

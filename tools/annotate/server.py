@@ -110,6 +110,9 @@ class _Handler(BaseHTTPRequestHandler):
             status = 409 if isinstance(fault, Conflict) else 400 if isinstance(fault, InputError) else 500
             self._refuse(status, describe(fault))
             return
+        except Exception:  # or the page would take the server for gone
+            self._refuse(500, "an internal error; the terminal has the details")
+            raise
         if isinstance(result, bytes):
             self._send(200, "application/octet-stream", result)
         else:
