@@ -5,7 +5,7 @@ from collections.abc import Generator
 from ...core.kernel import F2
 
 Blocks = Generator[F2, None, None]
-_BLOCK_VALUES = 2**16
+_BLOCK_VALUES = 2**15
 
 CUT_SHORT = "it is cut short; reading all the audio there is"
 TOO_SHORT = "its header gives too short a length; reading all the audio there is"

@@ -85,7 +85,7 @@ def test_a_cluster_resumes_the_file_of_a_killed_worker():
 
         def checkpoint(run, original=stem_run.StemRun._checkpoint):
             original(run)
-            if run.read > 60_000:
+            if run.read > 30_000:
                 os.kill(os.getpid(), 9)
 
         stem_run.CHECKPOINT_SECONDS, stem_run.StemRun._checkpoint = 0, checkpoint
@@ -99,5 +99,5 @@ def test_a_cluster_resumes_the_file_of_a_killed_worker():
         with distributed.Client(cluster) as client:
             client.run(die_after_a_checkpoint)
         ran = unbraid(*JOB, "--scheduler", cluster.scheduler_address)
-    assert "resumed at 0:08" in ran.err
+    assert "resumed at 0:04" in ran.err
     assert_like_one_at_a_time(ran)
