@@ -107,11 +107,11 @@ def _price(evidence: F2, pitch: float, bin_hz: float) -> float:
     reach, hertz, fundamental = np.float32(max(0.04 * pitch, 1.5 * bin_hz)), np.float32(pitch), np.float32(0)
     for p in range(evidence.shape[1]):
         fundamental += evidence[_WEIGHT, p] * np.float32(abs(evidence[_HZ, p] - hertz) < reach)
-    return _VOICE_COST + _HOLLOW_COST * max(1 - fundamental / _FAINT, 0.0)
+    return _VOICE_COST + _HOLLOW_COST * max(1 - float(fundamental) / _FAINT, 0.0)
 
 
 @inline
-def _merit(evidence: F2, chord: D2, fits: F3, voices: int, v: int) -> float:
+def _merit(evidence: F2, chord: D2, fits: F3, voices: int, v: int) -> np.float32:
     """What voice v adds to its closest rival, beyond lower harmonic numbers or a slightly better fit."""
     least = np.float32(_MATCH)
     for other in range(voices):

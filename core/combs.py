@@ -84,7 +84,7 @@ def lobe_variance(window: F1, edges: I1) -> F1:
 
 
 @inline
-def tooth(distance: float, variance: float, skirt: float) -> float:
+def tooth(distance: np.floating, variance: np.floating, skirt: np.floating) -> np.floating:
     """Nearly a Gaussian, on a low skirt for the noise and the attack that a partial carries."""
     z = distance * distance / variance
     bell = np.float32(1) / (np.float32(1) + z * np.float32(1 / 16))
@@ -164,7 +164,7 @@ def _fit(power: F1, rest: F1, below: I2, shapes: F3, passes: int, heights: F2, a
 
 
 @inline
-def _normalise(power: F1, scaled: F1) -> float:
+def _normalise(power: F1, scaled: F1) -> np.float32:
     top = np.float32(0)
     for b in range(len(power)):
         top = max(top, power[b])
@@ -205,7 +205,7 @@ def measure(power: F2, combs: D3, hz: F1, blur: F1, teeth: F4) -> None:
 def _expect(teeth: F4, combs: D3, now: int, p: int, hop: float, top: float, heights: F1) -> None:
     """What player p's teeth should measure at hop `now`, from the clear ones of the same note."""
     sums, weights = np.zeros(TEETH + 2, np.float32), np.zeros(TEETH + 2, np.float32)
-    total, scale = 0.0, np.float32(1 / math.sqrt(top))
+    total, scale = np.float64(0), np.float32(1 / math.sqrt(top))
     for t in range(len(teeth)):
         if combs[t, p, _NOTE] == combs[now, p, _NOTE]:
             near = np.float32(1 / (1 + ((t - now) * hop / _SPAN) ** 2))
@@ -251,7 +251,7 @@ def share(
         for p in range(players):
             heights[p] = 0
             if combs[t + past, p, _CENTRE] > 0:
-                _expect(teeth[t : t + span], combs[t : t + span], past, p, hop, top, heights[p])
+                _expect(teeth[t : t + span], combs[t : t + span], past, p, hop, float(top), heights[p])
                 _gather(rest, below, shapes, p, areas[p])
                 for n in range(TEETH):
                     heights[p, n] /= areas[p, n] + np.float32(0.1)
