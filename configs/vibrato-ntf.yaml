@@ -3,6 +3,6 @@ version: 1
 summary: Held notes with vibrato, by tensor factorisation over each bin's glide
 guides: [vibrato-ntf]
 model: hints
-window: 0.046
-hop: 0.0116
+window: 0.054
+hop: 0.0135
 latency: 2000 # the factors are fitted before their first hop is heard

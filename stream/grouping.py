@@ -44,7 +44,7 @@ class Grouping(Sliding, Guide):
         error = values[..., MISFIT] * np.float32(self.grid.bin_hz**2 / _GOOD_RATIO) / frequency
         doubt = (1 + error**2) * (1 + (values[..., MISFIT] / _GOOD_FIT) ** 2)
         weight = np.sqrt(level) / doubt * (abs(ratio) < _STEEPEST)
-        return values[..., : AMPLITUDE_SLOPE + 1], partials.track, ratio, weight
+        return values[..., : AMPLITUDE_SLOPE + 1], partials.track, ratio, weight.astype(np.float32)
 
     def draw(self, due: slice, shares: F3, out: F3) -> None:
         lobes.draw_shares(self.peaks[due], shares, self.grid.band_hz, self.grid.bin_hz, out)

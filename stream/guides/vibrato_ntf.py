@@ -23,7 +23,7 @@ class Settings:
     atoms: int = setting(3, "Spectra for each source", 1, 32)
     range: float = setting(8.0, "Largest slope over frequency that counts, 1/s", 0.1, 100)
     knee: float = setting(0.5, "Classes widen above this slope over frequency, 1/s", 0.01, 1000)
-    classes: int = setting(50, "Classes of slope over frequency", 2, 256)
+    classes: int = setting(30, "Classes of slope over frequency", 2, 256)
     iterations: int = setting(50, "Iterations that a fresh start gets at each refit", 4, 1000)
     past: float = setting(1.0, "Audio already separated that is still refitted, s", 0, 10)
     refit: float = setting(0.5, "Time between refits, s", 0.05, 5)
@@ -80,9 +80,9 @@ class VibratoNtf(Sliding, Guide):
     def _challenger(self) -> tuple[F3, F3, F3]:
         """A fit from a random start. A few of the hops are enough to find its atoms."""
         few = slice(0, self.filled, max(1, self.grid.hops(_SKETCH_HOP)))
-        magnitude, level, classes = (np.ascontiguousarray(rows) for rows in self._observed(few))
-        sketch = self._start(len(level), self.refits + 1)
-        ntf.fit((magnitude, level, classes), sketch, self.settings.iterations)
+        sample = self.magnitude[few].copy(), self.level[few].copy(), self.classes[few].copy()
+        sketch = self._start(len(sample[1]), self.refits + 1)
+        ntf.fit(sample, sketch, self.settings.iterations)
         fresh = (sketch[0], *self._start(self.filled, 0)[1:])
         observed = self._observed(slice(0, self.filled))
         for _ in range(_POLISH // 2):

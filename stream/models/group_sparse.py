@@ -108,16 +108,17 @@ class GroupSparse(Sliding, Model):
         level = self.level[rows].astype(np.float64)
         level /= level[level > 0].mean()
         weight = np.minimum(5 * level, 1)
-        spectra = self.timbre[rows] + np.log(level + 1e-9)[:, None]
+        spectra = self.timbre[rows].astype(np.float64) + np.log(level + 1e-9)[:, None]
+        told = self.told[rows].astype(np.float64)
         if self.sources == 1:
-            return (weight[:, None] > 0.05) * 1.0
+            return (weight[:, None] > 0.05).astype(np.float64)
         seeds = turns.unlike_stretches(spectra, weight, self.sources, hop)
-        seeds = turns.find_turns(spectra, weight, seeds, 0 * self.told[rows], hop) + 0.01 * seeds
+        seeds = turns.find_turns(spectra, weight, seeds, 0 * told, hop) + 0.01 * seeds
         heard = np.where(np.arange(self.filled) < self.filled - self.delay, 1, 0.01)[:, None]
-        agreement = ((heard * self.alone[rows] @ self.routing + 10 * self.told[rows]).T * weight) @ seeds
+        agreement = ((heard * self.alone[rows] @ self.routing + 10 * told).T * weight) @ seeds
         seeds = seeds[:, best_order(agreement / weight.sum() + self._likeness(seeds * weight[:, None]))]
-        alone = turns.find_turns(spectra, weight, seeds, _TOLD * self.told[rows], hop)
-        named = self.lessons.any() or self.told[rows].any()
+        alone = turns.find_turns(spectra, weight, seeds, _TOLD * told, hop)
+        named = self.lessons.any() or told.any()
         self.routing[...] = (
             np.eye(self.sources) if named else turns.merge_alike(spectra, alone * weight[:, None])
         )
@@ -125,7 +126,7 @@ class GroupSparse(Sliding, Model):
 
     def _likeness(self, seeds: D2) -> D2:
         """How like each set of seeds each source (row) is: by its example, or faintly by its atoms."""
-        taught = self.lessons.any((1, 2))[:, None]
+        taught = self.lessons.max((1, 2))[:, None] > 0
         known = np.where(taught, np.sqrt(self.lessons).mean(1), np.sqrt(self.atoms).mean(1))
         found = seeds.T.astype(np.float32) @ np.sqrt(self.shape[: self.filled]) + 1e-12
         known, found = (rows / np.linalg.norm(rows, axis=1, keepdims=True) for rows in (known, found))

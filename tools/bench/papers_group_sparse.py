@@ -27,7 +27,8 @@ def _descend(power: np.ndarray, weight: float, seed: int) -> tuple[np.ndarray, n
     rng = np.random.default_rng(seed)
     atoms = rng.random((2, 10, power.shape[1]), np.float32) + np.float32(0.5)
     atoms /= atoms.mean(2, keepdims=True)
-    gains = rng.random((len(power), 2, 10), np.float32) / 10
+    gains = rng.random((len(power), 2, 10), np.float32)
+    gains /= 10
     for _ in range(100):
         nmf.update_gains(power, atoms, gains, weight, 1)
         nmf.update_atoms(power, atoms, gains, weight)
@@ -37,7 +38,7 @@ def _descend(power: np.ndarray, weight: float, seed: int) -> tuple[np.ndarray, n
 def recover(power: np.ndarray, active: np.ndarray, weight: float) -> tuple[float, float]:
     """Algorithm 2, best of five starts: the part of the hops whose support is wrong, and the statistic."""
     fits = (_descend(power, weight, seed) for seed in range(5))
-    atoms, gains = min(fits, key=lambda fit: nmf.cost(power, *fit, weight))
+    atoms, gains = min(fits, key=lambda fit: nmf.cost(power, fit[0], fit[1], weight))
     support = gains.sum(2) > 0.1 * gains.sum((1, 2))[:, None]
     wrong = min((support != np.eye(2, dtype=bool)[truth]).any(1).mean() for truth in (active, 1 - active))
     return float(wrong), nmf.kolmogorov_smirnov(power, atoms, gains)
