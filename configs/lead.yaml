@@ -9,6 +9,8 @@ latency: 320
 window: 0.064
 learned:
   guide: lead
+stereo:
+  tails: 0.7  # a voice's reverberation belongs with it
 nmf:
   beta: 1
   exponent: 1

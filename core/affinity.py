@@ -4,7 +4,7 @@ import numpy as np
 
 from .fastmath import raise_to
 from .kernel import D2, F1, F2, F3, kernel
-from .products import add_product
+from .products import affine
 
 COMPRESSION = 0.375  # of power, so that quiet partials count too
 _STEEPNESS = 25.0
@@ -36,7 +36,7 @@ def deal(
                 sides[1, f] = (np.float32(1) - own) ** 2 * part + np.float32(1e-20)
             raise_to(sides.reshape(-1), COMPRESSION)
             fits[:] = 0
-            add_product(sides, examples, fits)
+            affine(sides.reshape(-1), bands, 1, examples, fits, False, fits)
             for side in range(2):
                 length = np.float32(0)
                 for f in range(bands):

@@ -12,12 +12,14 @@ from .annotator_shape import COMBS, GROUP, HARMONICS, MARKS, SKETCH, TAPS, Shape
 from .cues import CUES
 from .fastmath import fast_exp, gate
 from .kernel import F1, F2, F3, I1, I2, inline, kernel
-from .products import add_strided_product, aligned, padded
+from .products import affine, aligned, padded
 
-# Rows of the weight table. A layer's bias follows its matrix.
-_ENCODE, _CELL_MEMORY, _MARK, _GATHER, _COMPARE, _PITCH_MEMORY, _SUMMARISE = range(0, 14, 2)
-_FIRST_MEMORY, _SECOND_MEMORY, _ADVISE, _CHOOSE, _SALIENCE, _DECODE, _REFINE, _SHARE = range(14, 30, 2)
-_PITCH_PLACE, _CELL_TAPS, _PITCH_TAPS, _SUMMARY_TAPS, _COMBS = range(30, 35)
+# Rows of the weight table. A layer's bias follows its matrix; a memory is two layers, its rates and its news.
+_ENCODE, _MARK, _GATHER, _COMPARE, _SUMMARISE, _ADVISE = range(0, 12, 2)
+_CHOOSE, _SALIENCE, _DECODE, _REFINE, _SHARE = range(12, 22, 2)
+_CELL_MEMORY, _PITCH_MEMORY, _FIRST_MEMORY, _SECOND_MEMORY = range(22, 38, 4)
+_PITCH_PLACE, _CELL_TAPS, _PITCH_TAPS, _SUMMARY_TAPS, _COMBS = range(38, 43)
+_UNLIKELY = np.float32(1e-3)  # a pitch's comb is skipped below this chance
 _PATCH = GROUP * CUES
 
 
@@ -28,11 +30,12 @@ def _tables(shape: Shape, weights: Mapping[str, np.ndarray], sharp: float) -> li
         return [matrix, np.atleast_2d(bias)]
 
     tables = layer("encode", weights["cell_place"] + sharp * weights["sharp"])
-    for name in ("cell_memory", "mark", "gather", "compare", "pitch_memory", "summarise"):
-        tables += layer(name)
-    for name in ("first_memory", "second_memory", "advise", "choose", "salience"):
+    for name in ("mark", "gather", "compare", "summarise", "advise", "choose", "salience"):
         tables += layer(name)
     tables += layer("decode", weights["decode_place"]) + layer("refine") + layer("share")
+    for name in ("cell_memory", "pitch_memory", "first_memory", "second_memory"):
+        halves = zip(*(np.hsplit(table, 2) for table in layer(name)), strict=True)
+        tables += [table for half in halves for table in half]
     tables += [weights[name] for name in ("pitch_place", "cell_taps", "pitch_taps", "summary_taps")]
     return [*tables, shape.combs()]
 
@@ -106,36 +109,17 @@ def _layer(
 ) -> None:
     """Rows of `inputs` start `stride` apart, and may overlap."""
     matrix, bias = _table(weights, layout, number), _table(weights, layout, number + 1)
-    result = _rows(out, 0, rows, matrix.shape[1])
-    for row in range(rows):
-        own = min(row, len(bias) - 1)
-        for c in range(result.shape[1]):
-            result[row, c] = bias[own, c]
-    add_strided_product(inputs, stride, 1, matrix, result)
-    if rectify:
-        for n in range(result.size):
-            out[n] = max(out[n], np.float32(0))
+    affine(inputs, stride, 1, matrix, bias, rectify, _rows(out, 0, rows, matrix.shape[1]))
 
 
 @kernel
 def _remember(weights: F1, layout: I2, number: int, values: F1, state: F1, work: F1) -> None:
-    width = layout[number, 1]
-    rows = len(state) // width
-    _layer(weights, layout, number, values, width, rows, work, False)
-    gates, memory, x = (
-        _rows(work, 0, 2 * rows, width),
-        _rows(state, 0, rows, width),
-        _rows(values, 0, rows, width),
-    )
-    for row in range(rows):
-        for c in range(width):
-            gates[2 * row, c] = gate(gates[2 * row, c]) * (gates[2 * row + 1, c] - memory[row, c])
-    for row in range(rows):
-        for c in range(width):
-            memory[row, c] += gates[2 * row, c]
-    for row in range(rows):
-        for c in range(width):
-            x[row, c] = max(x[row, c] + memory[row, c], np.float32(0))
+    width, new = layout[number, 1], work[len(state) :]
+    _layer(weights, layout, number, values, width, len(state) // width, work, False)
+    _layer(weights, layout, number + 2, values, width, len(state) // width, new, False)
+    for n in range(len(state)):
+        state[n] += gate(work[n]) * (new[n] - state[n])
+        values[n] = max(values[n] + state[n], np.float32(0))
 
 
 @kernel
@@ -179,10 +163,9 @@ def _listen(weights: F1, layout: I2, harmonics: I1, cues: F2, state: F1, kept: F
     marked = layout[_MARK, 2]
     _copy(marks[GROUP * MARKS :], marked, sketch, 2 * SKETCH, groups, 2 * SKETCH)
 
+    gathered, whole_marks = a.view(np.complex128), marks.view(np.complex128)  # a cell's four marks at once
     for n in range(len(harmonics)):
-        cell = np.uint64(harmonics[n])
-        for mark in range(MARKS):
-            a[n * MARKS + mark] = marks[cell + np.uint64(mark)]
+        gathered[n] = whole_marks[np.uint64(harmonics[n])]
     _layer(weights, layout, _GATHER, a, layout[_GATHER, 1], notes * GROUP, b, False)
     a[: (notes + 2) * width] = 0
     inner, place = a[width:], _table(weights, layout, _PITCH_PLACE).reshape(-1)
@@ -228,7 +211,7 @@ def _pitch_combs(salience: F2, register: F1, combs: F2, chance: F1, out: F1) -> 
     out[: combs.shape[1]] = 0
     for pitch in range(notes * GROUP):
         weight = chance[pitch] / total
-        if weight > np.float32(2e-4):
+        if weight > _UNLIKELY:
             for n in range(combs.shape[1]):
                 out[n] += weight * combs[pitch, n]
 
@@ -285,7 +268,7 @@ def _decide(weights: F1, layout: I2, past: F2, slots: I1, work: F2, shares: F2) 
 def harmonic_table(shape: Shape) -> I1:
     """Where each pitch's harmonics find their marks."""
     cells = shape.harmonic_cells().ravel()
-    return cells // GROUP * padded(GROUP * MARKS + 2 * SKETCH) + cells % GROUP * MARKS
+    return cells // GROUP * (padded(GROUP * MARKS + 2 * SKETCH) // MARKS) + cells % GROUP
 
 
 @kernel

@@ -4,16 +4,16 @@ import numpy as np
 
 from .kernel import F2, F3
 from .nmf import gradient_parts
-from .products import add_strided_product, padded
+from .products import affine, padded
 
 _TINY = np.float32(1e-12)
 
 
 def _product(a: F2, b: F2, *, transpose: bool = False) -> F2:
     """a b, or aᵀ b. Unlike BLAS, it gives the same bits however many threads the machine has."""
-    out = np.zeros((a.shape[transpose], b.shape[1]), np.float32)
+    out = np.empty((a.shape[transpose], b.shape[1]), np.float32)
     strides = (1, a.shape[1]) if transpose else (a.shape[1], 1)
-    add_strided_product(a.reshape(-1), *strides, b, out)
+    affine(a.reshape(-1), *strides, b, np.zeros_like(b[:1]), False, out)
     return out
 
 

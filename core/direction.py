@@ -12,6 +12,7 @@ from .fastmath import fast_exp, fast_log
 from .kernel import C2, C3, F2, F3, I1, inline, kernel
 
 _SPREAD = np.float32(0.985)  # no source is taken to be a perfect point
+_POINT = np.float32(1e-3)  # less spread than this is rounding
 _PRIOR = np.float32(
     0.02
 )  # of a region's recent weight counts as the mixture's, so a silent source stays neutral
@@ -79,3 +80,59 @@ def refine(spectrum: C3, edges: I1, regions: I1, keep: float, strength: float, s
         for g in range(sources):
             for f in range(bands):
                 share[t, g, f] /= total[f]
+
+
+@kernel
+def return_tails(
+    spectrum: C3, edges: I1, keep_direction: float, keep_level: float, amount: float, memory: F2, share: F3
+) -> None:
+    """Give the first source more of what is diffuse where it has just been loud: its reverberation.
+
+    `memory` (6, bands) holds running means: of s × power and of power, then of that source's power and all.
+    """
+    sources, bands = share.shape[1:]
+    s, taken = np.empty((4, bands), np.float32), np.empty(bands, np.float32)
+    quick, slow = np.float32(keep_direction), np.float32(keep_level)
+    for t in range(len(spectrum)):
+        _directions(spectrum[t], edges, s)
+        for f in range(bands):
+            power = s[3, f]
+            if power < 1e-28:
+                taken[f] = 0
+                continue
+            memory[3, f] = quick * memory[3, f] + power
+            spread = np.float32(1)
+            for c in range(3):
+                memory[c, f] = quick * memory[c, f] + s[c, f] * power
+                spread -= (memory[c, f] / memory[3, f]) ** 2
+            memory[4, f] = slow * memory[4, f] + share[t, 0, f] * power
+            memory[5, f] = slow * memory[5, f] + power
+            taken[f] = np.float32(amount) * np.sqrt(max(spread - _POINT, 0)) * memory[4, f] / memory[5, f]
+        for g in range(sources):
+            for f in range(bands):
+                share[t, g, f] += taken[f] * (np.float32(g == 0) - share[t, g, f])
+
+
+@kernel
+def fold(spectrum: C3, keep: float, cross: C2, folded: C3) -> None:
+    """Add the channels into one, each turned into phase with the first so that nothing cancels.
+
+    `cross` (channels, bins) holds each channel's running product with the first.
+    """
+    channels, bins = cross.shape
+    for t in range(len(spectrum)):
+        first, out = spectrum[t, 0], folded[t, 0]
+        for k in range(bins):
+            out[k] = first[k]
+        for channel in range(1, channels):
+            row, sums = spectrum[t, channel], cross[channel]
+            for k in range(bins):
+                now = first[k] * row[k].conjugate()
+                real = np.float32(keep) * sums[k].real + now.real
+                imag = np.float32(keep) * sums[k].imag + now.imag
+                size = np.sqrt(np.float64(real) ** 2 + np.float64(imag) ** 2)
+                if size > 1e-30:
+                    sums[k] = complex(real, imag)
+                    out[k] += row[k] * np.complex64(complex(real / size, imag / size))
+                else:
+                    out[k] += row[k]

@@ -7,10 +7,11 @@ numba is imported only when a kernel is first called and no prebuilt library hol
 
 import hashlib
 import marshal
+import sys
 import threading
 import types
 from collections.abc import Callable
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Annotated, Any, TypeVar, cast, get_type_hints
 
 import numpy as np
@@ -42,6 +43,18 @@ _lock = threading.RLock()
 
 on_compile: Callable[[], None] | None = None
 """Called before a kernel is compiled rather than loaded, so that a command can explain the wait."""
+
+
+@cache
+def _start_without_blas(context: Any) -> None:
+    """numba loads SciPy's BLAS as it starts, only to see that it can. No kernel needs those megabytes."""
+    blas = "scipy.linalg.cython_blas"
+    if blas not in sys.modules:
+        sys.modules[blas] = None  # type: ignore[assignment]
+        try:
+            context.refresh()
+        finally:
+            del sys.modules[blas]
 
 
 class Kernel:
@@ -121,6 +134,7 @@ class Kernel:
         from numba.core import event
 
         dispatcher, link = self._dispatcher(cache=True), self._link
+        _start_without_blas(dispatcher.targetctx)
 
         class CacheMiss(event.Listener):
             """A cached kernel holds its callees, so they are compiled only when it has to be."""

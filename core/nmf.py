@@ -6,8 +6,8 @@ A frame v is explained as V = Σ V_g, where V_g = Σ h_k w_k over the atoms of s
 
 where t_g is the part of v that the hints give to g and μ their weight (4.12). With the gradient split as
 `down - up`, activations are multiplied by (w·up) / (w·down), starting from the last frame's. Each mini-batch
-adds to the auxiliary statistics, A ← ρA + w^p Σ h up and B ← ρB + Σ h down, and w = (A / B)^(1/p), where p = 2
-under Itakura-Saito. Since A = B w^p after every update, only B is stored.
+adds to the auxiliary statistics, A ← ρA + w^p Σ h up and B ← ρB + Σ h down, and w = (A / B)^(1/p), where
+p = 2 under Itakura-Saito. Since A = B w^p after every update, only B is stored.
 """
 
 from dataclasses import dataclass

@@ -14,7 +14,7 @@ _STUCK = 0.99  # so much presence for so long is a rise in the noise
 def speech_share(
     power: F2, keep_noise: float, keep_presence: float, keep_speech: float, memory: D2, share: F3
 ) -> None:
-    """Give the last source the noise's Wiener share, from a decision-directed SNR, and the others the rest."""
+    """Give the last source the noise's Wiener share, by a decision-directed SNR; the others get the rest."""
     noise, presence, speech, heard = memory[_NOISE], memory[_PRESENCE], memory[_SPEECH], memory[_HEARD]
     voices = share.shape[1] - 1
     for t in range(len(power)):

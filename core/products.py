@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .kernel import F1, F2, inline, intrinsic, kernel
+from .kernel import F1, F2, intrinsic, kernel
 
 LANES = 16
 
@@ -52,66 +52,66 @@ class _Vectors:
 
 
 def _make_tile(rows: int, vectors: int) -> Any:
-    """out[i, j] += Σ a[i × a_row + k × a_step] b[k, j], for `rows` by `vectors` × LANES of `out`."""
+    """`affine` for the `rows` by `vectors` × LANES of `out` that start at one row and column."""
     from numba import extending, types
     from numba.core import cgutils
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         v = _Vectors(context, builder)
-        a, b, out = (v.data(signature.args[n], arguments[n]) for n in range(3))
-        a_at, a_row, a_step, b_at, out_at, width, depth = arguments[3:]
-        a, b, out = v.at(a, a_at, 1), v.at(b, b_at, 1), v.at(out, out_at, 1)
-        places = {(i, j): v.at(v.at(out, i, width), j, LANES) for i in range(rows) for j in range(vectors)}
-        sums = {key: cgutils.alloca_once_value(builder, v.load(place)) for key, place in places.items()}
+        a, b, bias, out = (v.data(signature.args[n], arguments[n]) for n in range(4))
+        a_row, a_step, bias_row, width, depth, rectify = cgutils.unpack_tuple(builder, arguments[4])
+        row, column = arguments[5:]
+        a, b = v.at(a, row, a_row), v.at(b, column, 1)
+        bias, out = v.at(v.at(bias, row, bias_row), column, 1), v.at(v.at(out, row, width), column, 1)
+        sums = {
+            (i, j): cgutils.alloca_once_value(builder, v.load(v.at(v.at(bias, i, bias_row), j, LANES)))
+            for i in range(rows)
+            for j in range(vectors)
+        }
         with cgutils.for_range(builder, depth) as loop:
             right = [v.load(v.at(v.at(b, loop.index, width), j, LANES)) for j in range(vectors)]
             for i in range(rows):
                 left = v.spread(v.at(v.at(a, i, a_row), loop.index, a_step))
                 for j in range(vectors):
                     v.add_product(sums[i, j], left, right[j])
-        for key, place in places.items():
-            v.store(builder.load(sums[key]), place)
+        for (i, j), slot in sums.items():
+            total, zero = builder.load(slot), v.type(None)
+            rectified = builder.select(builder.fcmp_ordered(">", total, zero), total, zero)
+            total = builder.select(cgutils.is_true(builder, rectify), rectified, total)
+            v.store(total, v.at(v.at(out, i, width), j, LANES))
 
-    def tile(_, a, b, out, a_at, a_row, a_step, b_at, out_at, width, depth):  # type: ignore[no-untyped-def]
-        return types.void(a, b, out, *[types.int64] * 7), emit
+    def tile(_: Any, a: Any, b: Any, bias: Any, out: Any, plan: Any, row: Any, column: Any) -> Any:
+        return types.void(a, b, bias, out, plan, types.int64, types.int64), emit
 
     return extending.intrinsic(tile)
 
 
 _tile_2x3 = intrinsic(_make_tile, 2, 3)
 _tile_4x1 = intrinsic(_make_tile, 4, 1)
-_tile_1x4 = intrinsic(_make_tile, 1, 4)
+_tile_1x8 = intrinsic(_make_tile, 1, 8)
 _tile_1x1 = intrinsic(_make_tile, 1, 1)
 
 
 @kernel
-def add_strided_product(a: F1, a_row: int, a_step: int, b: F2, out: F2) -> None:
-    """out += A b, where A[i, k] = a[i × a_row + k × a_step]. The width of `b` is a multiple of `LANES`."""
-    rows, width, depth = len(out), b.shape[1], len(b)
-    blocked = rows - rows % 4
-    column = 0
-    while column + 3 * LANES <= width:
-        for i in range(0, blocked, 2):
-            _tile_2x3(a, b, out, i * a_row, a_row, a_step, column, i * width + column, width, depth)
-        column += 3 * LANES
-    while column < width:
-        for i in range(0, blocked, 4):
-            _tile_4x1(a, b, out, i * a_row, a_row, a_step, column, i * width + column, width, depth)
-        column += LANES
-    for i in range(blocked, rows):
-        column = 0
-        while column + 4 * LANES <= width:
-            _tile_1x4(a, b, out, i * a_row, a_row, a_step, column, i * width + column, width, depth)
-            column += 4 * LANES
-        while column < width:
-            _tile_1x1(a, b, out, i * a_row, a_row, a_step, column, i * width + column, width, depth)
-            column += LANES
+def affine(a: F1, a_row: int, a_step: int, b: F2, bias: F2, rectify: bool, out: F2) -> None:
+    """out = bias + A b, where A[i, k] = a[i × a_row + k × a_step]; if `rectify`, no less than 0.
 
-
-@inline
-def add_product(a: F2, b: F2, out: F2) -> None:
-    """out += a b"""
-    add_strided_product(a.reshape(-1), a.shape[1], 1, b, out)
+    The width of `b` is a multiple of `LANES`. `bias` has one row or as many as `out`, and may be `out`.
+    """
+    rows, width = out.shape
+    plan = (a_row, a_step, width if len(bias) > 1 else 0, width, len(b), np.int64(rectify))
+    blocked, wide, widest = rows - rows % 4, width - width % (3 * LANES), width - width % (8 * LANES)
+    for column in range(0, wide, 3 * LANES):
+        for row in range(0, blocked, 2):
+            _tile_2x3(a, b, bias, out, plan, row, column)
+    for column in range(wide, width, LANES):
+        for row in range(0, blocked, 4):
+            _tile_4x1(a, b, bias, out, plan, row, column)
+    for row in range(blocked, rows):
+        for column in range(0, widest, 8 * LANES):
+            _tile_1x8(a, b, bias, out, plan, row, column)
+        for column in range(widest, width, LANES):
+            _tile_1x1(a, b, bias, out, plan, row, column)
 
 
 def aligned(shape: tuple[int, ...]) -> Any:

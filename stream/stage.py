@@ -83,7 +83,7 @@ class Hints:
         """Pool one more opinion: shares are averaged by confidence, and confidences add."""
         weights = np.empty_like(self.confidence)
         weights[...] = confidence
-        _pool_hints(self.share, self.confidence, share, weights)
+        _pool_hints(self.share, self.confidence, np.ascontiguousarray(share, np.float32), weights)
 
 
 class Guide(Stateful):

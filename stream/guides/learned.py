@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core import annotator, cues, stft
+from ...core import annotator, cues, direction, stft
 from ...core.annotator_shape import STEP_SECONDS, TAPS, sharpness
 from ...core.kernel import C3, F3, I1, kernel
 from ...core.products import aligned
@@ -14,6 +14,7 @@ from ..guide_file import GuideFile
 from ..settings import setting
 from ..stage import Context, Frames, Guide, Hints
 
+_ALIGNMENT_SECONDS = 3.0
 _TOP_CELLS = 24  # about 6 to 8 kHz: the network hears no higher, so their mean share stands for all above
 
 
@@ -35,9 +36,9 @@ def _to_bands(shares: F3, cell_of_band: I1, order: I1, out: F3) -> None:
 
 
 class Annotator(Guide):
-    """The network steps every 16 ms. A longer hop is split; shorter ones are dealt to lanes that keep that pace."""
+    """The network steps every 16 ms. A longer hop is split; shorter ones take turns in lanes."""
 
-    STATE = ("weights", "before", "levels", "memory", "running", "past", "steps")
+    STATE = ("weights", "cross", "before", "levels", "memory", "running", "past", "steps")
 
     def __init__(self, context: Context, file: GuideFile, confidence: float) -> None:
         self.grid = grid = context.grid
@@ -62,7 +63,9 @@ class Annotator(Guide):
         self.weights, self.layout = annotator.pack(shape, file.weights, sharpness(length, synthesis))
         self.harmonics, self.work = annotator.harmonic_table(shape), annotator.scratch(shape)
         self.turn = cues.carrier(shape.fine, lanes * step, length)
-        self.before = np.zeros((lanes, grid.channels, shape.fine), np.complex64)
+        self.before = np.zeros((lanes, 1, shape.fine), np.complex64)
+        self.cross = np.zeros((grid.channels, min(shape.bins, length // 2 + 1)), np.complex64)
+        self.keep = math.exp(-step / grid.samplerate / _ALIGNMENT_SECONDS)
         self.levels = np.zeros((lanes, 2))
         self.memory = np.zeros((lanes, cues.MEMORIES, shape.cells), np.float32)
         running, kept = annotator.state_sizes(shape)
@@ -77,11 +80,17 @@ class Annotator(Guide):
         )
 
     def _spectrum(self, frames: Frames) -> C3:
-        if self.window is None:
-            return frames.spectrum
-        cut = np.empty((len(frames) * self.split, self.grid.channels, len(self.window)), np.float32)
-        stft.cut_frames(frames.signal, frames.start + self.offset, self.step, self.window, cut)
-        return stft.forward(cut)
+        """One channel, as the network was trained on."""
+        spectrum = frames.spectrum
+        if self.window is not None:
+            cut = np.empty((len(frames) * self.split, self.grid.channels, len(self.window)), np.float32)
+            stft.cut_frames(frames.signal, frames.start + self.offset, self.step, self.window, cut)
+            spectrum = stft.forward(cut)
+        if self.grid.channels == 1:
+            return spectrum
+        folded = np.empty((len(spectrum), 1, self.cross.shape[1]), np.complex64)
+        direction.fold(spectrum, self.keep, self.cross, folded)
+        return folded
 
     def shares(self, frames: Frames) -> F3:
         """(hops, the guide's sources, bands), `delay` hops late."""
@@ -115,6 +124,6 @@ def build(context: Context, settings: Settings) -> Guide:
     file = GuideFile.load(settings.guide)
     if file.shape.sources != context.sources:
         raise InputError(
-            f"guide {settings.guide} tells {file.shape.sources} sources apart, but this job has {context.sources}"
+            f"guide {settings.guide} tells {file.shape.sources} sources apart, not {context.sources}"
         )
     return Annotator(context, file, settings.confidence)

@@ -1,7 +1,7 @@
 """Lends the shipped `lead` guide to sources that a user named, as far as it tells them apart.
 
-That guide splits each band into a line (a voice or soloist) and the rest. Examples show which side each source
-sounds like, and labels show how much of it falls on each; this guide deals the two sides out likewise.
+That guide splits each band into a line (a voice or soloist) and the rest. Examples show which side each
+source sounds like, and labels show how much of it falls on each; this guide deals the sides out likewise.
 """
 
 from dataclasses import dataclass

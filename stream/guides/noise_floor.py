@@ -1,4 +1,4 @@
-"""Steady noise, with nothing trained: a floor that follows the chance of speech (Gerkmann and Hendriks 2012)."""
+"""Steady noise, with nothing trained: a floor that follows the chance of speech."""
 
 from dataclasses import dataclass
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from unbraid.core import stft
 from unbraid.core.fastmath import raise_to
-from unbraid.core.products import add_strided_product
+from unbraid.core.products import affine
 
 
 @given(st.integers(1, 11), st.integers(1, 9), st.integers(1, 40), st.booleans())
@@ -14,7 +14,7 @@ def test_products_of_any_shape(rows, vectors, depth, transposed):
         rng.normal(size=s).astype("f4") for s in ((rows, depth), (depth, 16 * vectors), (rows, 16 * vectors))
     )
     expected = out + a @ b
-    add_strided_product(*((a.T.ravel(), 1, rows) if transposed else (a.ravel(), depth, 1)), b, out)
+    affine(*((a.T.ravel(), 1, rows) if transposed else (a.ravel(), depth, 1)), b, out, False, out)
     assert out == pytest.approx(expected, abs=1e-4)
 
 

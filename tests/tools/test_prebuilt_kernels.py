@@ -13,7 +13,7 @@ import numpy as np
 from unbraid.core import fastmath, products
 values, out = np.float32([4, 9]), np.zeros((1, 16), "f4")
 fastmath.raise_to(values, 0.5)
-products.add_strided_product(values, 2, 1, np.ones((2, 16), "f4"), out)
+products.affine(values, 2, 1, np.ones((2, 16), "f4"), out, False, out)
 try:
     fastmath.raise_to(np.float64([4, 9]), 0.5)
 except TypeError:
@@ -28,9 +28,7 @@ def use(folder):
 
 @pytest.mark.skipif(not shutil.which("cc"), reason="there is no C compiler")
 def test_built_kernels_run_without_numba_from_a_copied_folder(tmp_path):
-    build(
-        [fastmath.raise_to, products.add_strided_product], str(tmp_path / "built"), "host", lambda done: None
-    )
+    build([fastmath.raise_to, products.affine], str(tmp_path / "built"), "host", lambda done: None)
     assert use(shutil.move(tmp_path / "built", tmp_path / "copied")).stdout.split() == ["5.0", "False"]
 
 

@@ -1,4 +1,4 @@
-"""Each preset on this machine: speed, the slowest hops, peak memory, start-up, and whether it keeps up live."""
+"""Each preset on this machine: speed, slowest hops, peak memory, start-up, and whether it keeps up live."""
 
 import os
 import subprocess
@@ -19,7 +19,7 @@ from .table import print_table
 from .timing import mixture, song, speed
 
 _RATE = 48_000
-# Runs the command as a user would, then reports its peak memory; `timing` is imported last so as not to add to it.
+# Runs the command as a user would, then reports its peak memory.
 _COMMAND = """
 import sys
 from unbraid.tools.cli import main

@@ -22,14 +22,12 @@ UNBRAID_KERNELS=kernels/ unbraid live --keep voice
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("-o", "--output", metavar="DIR", help=f"where to put the library (default: where {prebuilt.VARIABLE} or"
-        " ~/.local/share/unbraid has Unbraid look for it)")  # fmt: skip
-    add("--cpu", metavar="NAME", default="host", help="for another processor of this architecture: `generic`,"
-        " or LLVM's name for it")  # fmt: skip
+    add("-o", "--output", metavar="DIR", help="by default where Unbraid looks: ~/.local/share/unbraid")
+    add("--cpu", metavar="NAME", default="host", help="for another processor: `generic`, or its name in LLVM")
 
 
 def _aim_at(cpu: str) -> None:
-    """Must come before numba is imported. LLVM only complains of an unknown name, or aborts, so ask it apart."""
+    """Call before numba is imported. LLVM may abort on an unknown name, so it is asked in another process."""
     probe = (
         "import sys, llvmlite.binding as b; b.initialize_native_target();"
         "b.Target.from_default_triple().create_target_machine(cpu=sys.argv[1])"

@@ -1,4 +1,4 @@
-"""The learned guide in PyTorch, for training. core/annotator.py runs the same network; a test compares them."""
+"""The learned guide in PyTorch. core/annotator.py runs the same network, and a test compares them."""
 
 import torch
 from torch import Tensor, nn
@@ -80,7 +80,7 @@ class Network(nn.Module):
         return self.pitch_memory.step(notes, state)
 
     def forward(self, cues: Tensor, sharp: float, ahead: int, state: list[Tensor]) -> tuple[Tensor, Tensor]:
-        """From cues (clips, steps, cells, CUES): logits of all shares but the last, and of each pitch or none."""
+        """From cues (clips, steps, cells, CUES), the logits of all shares but the last, and of pitch."""
         clips, steps = cues.shape[:2]
         width, edge = self.shape.width, GROUP * CUES // 2
         patches = functional.pad(cues.flatten(2), (edge, edge)).unfold(2, 4 * edge, 2 * edge)
