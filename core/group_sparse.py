@@ -16,13 +16,14 @@ _LEAST = np.float32(1e-7)  # keeps multiplicative updates away from denormal num
 
 
 @inline
-def _masses(gains: F3, mass: F2) -> None:
+def _masses(gains: F3) -> F2:
     """Each group's summed gains, with a row of zeros before and after."""
+    mass = np.zeros((len(gains) + 2, gains.shape[1]), np.float32)
     for t in range(len(gains)):
         for g in range(gains.shape[1]):
-            mass[t + 1, g] = 0
             for k in range(gains.shape[2]):
                 mass[t + 1, g] += gains[t, g, k]
+    return mass
 
 
 @inline
@@ -56,9 +57,8 @@ def update_gains(power: F2, atoms: F3, gains: F3, weight: float, passes: int) ->
     """`power` is (hops, bands), `atoms` (groups, atoms, bands) and `gains` (hops, groups, atoms)."""
     groups, count, bands = atoms.shape
     up, down = np.empty(bands, np.float32), np.empty(bands, np.float32)
-    mass = np.zeros((len(power) + 2, groups), np.float32)
     for _ in range(passes):
-        _masses(gains, mass)
+        mass = _masses(gains)
         for t in range(len(power)):
             if not _gradient(power[t], atoms, gains[t], up, down):
                 continue
@@ -80,8 +80,7 @@ def update_atoms(power: F2, atoms: F3, gains: F3, weight: float) -> None:
     groups, count, bands = atoms.shape
     up, down = np.empty(bands, np.float32), np.empty(bands, np.float32)
     above, below = np.zeros(atoms.shape, np.float32), np.zeros(atoms.shape, np.float32)
-    mass = np.zeros((len(power) + 2, groups), np.float32)
-    _masses(gains, mass)
+    mass = _masses(gains)
     for t in range(len(power)):
         if not _gradient(power[t], atoms, gains[t], up, down):
             continue

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..core import lobes
-from ..core.kernel import F2, F3, I2
+from ..core.kernel import F3
 from ..core.peaks import AMPLITUDE, AMPLITUDE_SLOPE, FREQUENCY, FREQUENCY_SLOPE, MISFIT
 from .partials import Partials, PartialTracker
 from .sliding import Sliding
@@ -34,7 +34,7 @@ class Grouping(Sliding, Guide):
     def rows(self) -> Sequence[np.ndarray]:
         return self.peaks, self.track, self.ratio, self.weight, self.shares
 
-    def features(self, partials: Partials) -> tuple[F3, I2, F2, F2]:
+    def features(self, partials: Partials) -> tuple[np.ndarray, ...]:
         """The peaks, their tracks, their slope ratios, and how far each ratio is trusted."""
         values = partials.values
         frequency = np.maximum(values[..., FREQUENCY], 1)
@@ -44,7 +44,7 @@ class Grouping(Sliding, Guide):
         error = values[..., MISFIT] * np.float32(self.grid.bin_hz**2 / _GOOD_RATIO) / frequency
         doubt = (1 + error**2) * (1 + (values[..., MISFIT] / _GOOD_FIT) ** 2)
         weight = np.sqrt(level) / doubt * (abs(ratio) < _STEEPEST)
-        return values[..., : AMPLITUDE_SLOPE + 1], partials.track, ratio, weight.astype(np.float32)
+        return values[..., : AMPLITUDE_SLOPE + 1], partials.track, ratio, weight
 
     def draw(self, due: slice, shares: F3, out: F3) -> None:
         lobes.draw_shares(self.peaks[due], shares, self.grid.band_hz, self.grid.bin_hz, out)

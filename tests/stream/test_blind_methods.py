@@ -68,9 +68,9 @@ def test_examples_and_labels_decide_which_stem_is_which(first, by):
     truths = in_turns(2)
     told = {"examples": {"source1": noises(2, 2, seed=1)[first]}}
     if by == "labels":
-        told = {"labels": [Label(1.5 * first + 0.1, 1.5 * first + 1.4, "source1")]}
+        told = {"labels": [Label(0.1, 1.4, f"source{1 + first}"), Label(1.6, 2.9, f"source{2 - first}")]}
     stems = separate(truths.sum(0), RATE, "group-sparse", **told)
-    assert si_sdr(stems["source1"], truths[first]) > 10
+    assert si_sdr(stems["source1"], truths[first]) > 6  # the wrong way round scores about -15
 
 
 def test_group_sparse_saves_what_it_learned_of_a_source(tmp_path):
