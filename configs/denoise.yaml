@@ -2,7 +2,7 @@
 version: 1
 summary: Speech, and the noise around it
 sources: [voice, noise]
-guides: [learned, stereo]
+guides: [learned, stereo, caution]
 model: nmf
 latency: 300
 window: 0.048
@@ -15,6 +15,7 @@ nmf:
   floor: 1e-4
   atoms: 16
   passes: 2
-  hint_weight: 3
-  trust: 0.25
-  example_trust: 0.6
+  hint_weight: 1
+  trust: 0.15
+  example_trust: 0.3
+  spare_atoms: 4

@@ -18,7 +18,7 @@ nmf:
   atoms: 16
   passes: 2
   hint_weight: 3
-  trust: 0.25
-  example_trust: 0.6
+  trust: 0.2
+  example_trust: 0.5
   example_atoms: 64
   transpose: 2

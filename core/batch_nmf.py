@@ -12,8 +12,8 @@ _TINY = np.float32(1e-12)
 def _product(a: F2, b: F2, *, transpose: bool = False) -> F2:
     """a b, or aᵀ b. Unlike BLAS, it gives the same bits however many threads the machine has."""
     out = np.empty((a.shape[transpose], b.shape[1]), np.float32)
-    strides = (1, a.shape[1]) if transpose else (a.shape[1], 1)
-    affine(a.reshape(-1), *strides, b, np.zeros_like(b[:1]), False, out)
+    row, step = (1, a.shape[1]) if transpose else (a.shape[1], 1)
+    affine(a.reshape(-1), row, step, b, np.zeros_like(b[:1]), False, out)
     return out
 
 
@@ -34,7 +34,7 @@ def divergence(target: np.ndarray, model: np.ndarray, beta: float) -> np.ndarray
 
 
 class BatchNmf:
-    """The cost of core/nmf.py on all of `frames` (count, bands) at once, from `atoms` (sources, count, bands).
+    """core/nmf.py's cost on all `frames` (frames, bands) at once, from `atoms` (sources, count, bands).
 
     `targets` and `weights` (sources, frames, bands) are the annotations, if there are any.
     """

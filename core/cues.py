@@ -39,7 +39,7 @@ def _cell_power(spectrum: C2, fine: int, bins: F1, power: F1) -> float:
     total, audible = np.float32(0), power[2:]
     for k in range(len(audible)):
         total += audible[k]
-    return total / len(power)
+    return float(total) / len(power)
 
 
 @inline

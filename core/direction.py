@@ -107,7 +107,12 @@ def return_tails(
                 spread -= (memory[c, f] / memory[3, f]) ** 2
             memory[4, f] = slow * memory[4, f] + share[t, 0, f] * power
             memory[5, f] = slow * memory[5, f] + power
-            taken[f] = np.float32(amount) * np.sqrt(max(spread - _POINT, 0)) * memory[4, f] / memory[5, f]
+            taken[f] = (
+                np.float32(amount)
+                * np.sqrt(np.maximum(spread - _POINT, np.float32(0)))
+                * memory[4, f]
+                / memory[5, f]
+            )
         for g in range(sources):
             for f in range(bands):
                 share[t, g, f] += taken[f] * (np.float32(g == 0) - share[t, g, f])

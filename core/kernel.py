@@ -106,15 +106,16 @@ class Kernel:
         """A numba function for this kernel, not yet compiled."""
         import numba
 
+        njit: Any = numba.njit  # its stubs lack the rarer options
         copy = types.FunctionType(self.function.__code__, dict(self.function.__globals__))
         copy.__qualname__ = self.name
         options = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
         if not cache:
-            return numba.njit(copy, no_cpython_wrapper=True, forceinline=not self.entry, **options)
+            return njit(copy, no_cpython_wrapper=True, forceinline=not self.entry, **options)
         try:
-            return numba.njit(copy, cache=True, **options)
+            return njit(copy, cache=True, **options)
         except RuntimeError:  # nowhere to write a cache
-            return numba.njit(copy, **options)
+            return njit(copy, **options)
 
     def _link(self, dispatcher: Any) -> None:
         used = self._globals_used().items()
@@ -203,6 +204,6 @@ class _Intrinsic(Kernel):
         return f"{super().name}{self.arguments}"
 
 
-def intrinsic(make: Callable[..., Any], *arguments: int) -> Callable[..., None]:
+def intrinsic(make: Callable[..., Any], *arguments: int) -> Callable[..., Any]:
     """A helper in LLVM's own terms: `make(*arguments)` gives the numba intrinsic when it is first needed."""
     return _Intrinsic(make, arguments)

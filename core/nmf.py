@@ -16,7 +16,7 @@ import numpy as np
 
 from .fastmath import raise_to
 from .kernel import D1, F1, F2, F3, I1, inline, kernel
-from .products import aligned, padded
+from .products import add_row, aligned, one_dot, padded, two_dots
 
 EMPTY, FIXED, LEARNING, UNBORN = range(4)
 _ACTIVATION, _USAGE, _PENDING_USE = range(3)  # rows of `traces`
@@ -78,31 +78,13 @@ def _gradients(
             down[g, f] = down[sources, f] + weights[g, f] * down[g, f]
 
 
-@inline
-def _add_scaled(total: F1, scale: np.float32, row: F1) -> None:
-    for f in range(len(total)):
-        total[f] += scale * row[f]
-
-
-@inline
-def _pull(atom: F1, up: F1, down: F1, flat: bool) -> np.float32:
-    """(w·up) / (w·down). When `down` is flat the divisor is the atom's sum, which is 1."""
-    above, below = np.float32(0), np.float32(0)
-    if flat:
-        for f in range(len(atom)):
-            above += atom[f] * up[f]
-        return above
-    for f in range(len(atom)):
-        above += atom[f] * up[f]
-        below += atom[f] * down[f]
-    return above / (below + _TINY)
-
-
 @kernel
 def _activate(atoms: F2, owner: I1, status: I1, h: F1, tuning: D1, v: F1, hinted: bool, work: F3) -> None:
     parts, targets, weights, up, down = work[0], work[1, :-1], work[2, :-1], work[3], work[4]
     sources, beta = len(targets), tuning[_BETA]
-    alive = 0
+    flat = beta == 1 and not hinted  # then w·down is the atom's sum, which is 1
+    negligible = _NEGLIGIBLE if beta >= 1 else np.float32(tuning[_FLOOR])
+    pulls, alive = np.empty(len(h), np.float32), 0
     for k in range(len(h)):
         alive += status[k] == FIXED or status[k] == LEARNING
     even = np.float32(len(v) / max(alive, 1))
@@ -110,19 +92,23 @@ def _activate(atoms: F2, owner: I1, status: I1, h: F1, tuning: D1, v: F1, hinted
     for k in range(len(h)):
         if status[k] == FIXED or status[k] == LEARNING:
             h[k] += _RESTART * (even - h[k])
-            _add_scaled(parts[owner[k]], h[k], atoms[k])
+            add_row(parts, owner[k], h[k], atoms, k)
     for _ in range(int(tuning[_PASSES])):
         _gradients(v, parts, targets, weights, hinted, beta, up, down)
         parts[:] = _TINY
         for k in range(len(h)):
             if h[k] > 0:
                 row = owner[k] if hinted else sources
-                pull = _pull(atoms[k], up[row], down[row], beta == 1 and not hinted)
+                above, below = one_dot(atoms, up, down, k, row) if flat else two_dots(atoms, up, down, k, row)
+                pulls[k] = above / (below + _TINY)
+        for k in range(len(h)):  # apart, so that the sums above overlap in the processor
+            if h[k] > 0:
+                pull = pulls[k]
                 h[k] *= min(pull, np.float32(1e4))
-                if pull < 1 and h[k] < even * (_NEGLIGIBLE if beta >= 1 else tuning[_FLOOR]):
+                if pull < 1 and h[k] < even * negligible:
                     h[k] = 0
                 else:
-                    _add_scaled(parts[owner[k]], h[k], atoms[k])
+                    add_row(parts, owner[k], h[k], atoms, k)
 
 
 @inline
@@ -225,7 +211,7 @@ def _prepare(power: F1, share: F2, confidence: F2, tuning: D1, v: F1, work: F3) 
             targets[g, f] = max(share[g, f], _LEAST_SHARE)
             weights[g, f] = confidence[g, f] * np.float32(tuning[_HINT_WEIGHT])
         raise_to(targets[g], (tuning[_EXPONENT] + 2) / 4)
-        _add_scaled(total, np.float32(1), targets[g])
+        add_row(targets, sources, np.float32(1), targets, g)
     for g in range(sources):
         for f in range(len(v)):
             targets[g, f] *= v[f] / max(total[f], np.float32(1))
@@ -239,6 +225,7 @@ def _run(
 ) -> None:  # fmt: skip
     parts, targets, weights, up, down, v = work[0], work[1, :-1], work[2, :-1], work[3], work[4], work[5, 0]
     h, sources = traces[_ACTIVATION], len(targets)
+    pending_up, pending_down = statistics[_UP], statistics[_DOWN]
     learning = False
     for k in range(len(h)):
         learning |= status[k] >= LEARNING
@@ -251,7 +238,7 @@ def _run(
         for g in range(sources):
             for f in range(len(v)):
                 sure += weights[g, f]
-        hinted = sure > 0
+        hinted = bool(sure > 0)
         _activate(atoms, owner, status, h, tuning, v, hinted, work)
         for g in range(sources):
             for f in range(out.shape[2]):
@@ -268,8 +255,8 @@ def _run(
             traces[_PENDING_USE, k] += weight * h[k] / len(v)
             if status[k] == LEARNING and h[k] > 0:
                 row = owner[k] if hinted else sources
-                _add_scaled(statistics[_UP, k], weight * h[k], up[row])
-                _add_scaled(statistics[_DOWN, k], weight * h[k], down[row])
+                add_row(pending_up, k, weight * h[k], up, row)
+                add_row(pending_down, k, weight * h[k], down, row)
         if clock[_HEARD] % tuning[_BATCH] == 0:
             _update_atoms(atoms, owner, status, traces, statistics, tuning, work)
             if weight > 0.1:

@@ -30,6 +30,17 @@ class _Vectors:
     def data(self, array_type: Any, array: Any) -> Any:
         return self.context.make_array(array_type)(self.context, self.builder, array).data
 
+    def width(self, array_type: Any, array: Any) -> Any:
+        shape = self.context.make_array(array_type)(self.context, self.builder, array).shape
+        return self.builder.extract_value(shape, 1)
+
+    def total(self, vector: Any) -> Any:
+        index = self.ir.IntType(32)
+        while (half := vector.type.count // 2) > 0:
+            picks = (self.ir.VectorType(index, half)(list(range(n, n + half))) for n in (0, half))
+            vector = self.builder.fadd(*(self.builder.shuffle_vector(vector, vector, pick) for pick in picks))
+        return self.builder.extract_element(vector, index(0))
+
     def at(self, pointer: Any, index: Any, stride: Any) -> Any:
         index, stride = (self.ir.IntType(64)(n) if isinstance(n, int) else n for n in (index, stride))
         return self.builder.gep(pointer, [self.builder.mul(index, stride)])
@@ -90,6 +101,57 @@ _tile_2x3 = intrinsic(_make_tile, 2, 3)
 _tile_4x1 = intrinsic(_make_tile, 4, 1)
 _tile_1x8 = intrinsic(_make_tile, 1, 8)
 _tile_1x1 = intrinsic(_make_tile, 1, 1)
+
+
+def _make_dots(count: int) -> Any:
+    """(a[i] · b[j], a[i] · c[j]) for rows of whole vectors; with a `count` of 1, the second is 1."""
+    from numba import extending, types
+    from numba.core import cgutils
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        v = _Vectors(context, builder)
+        width = v.width(signature.args[0], arguments[0])
+        a, b, c = (
+            v.at(v.data(signature.args[n], arguments[n]), arguments[3 + (n > 0)], width) for n in range(3)
+        )
+        sums = [cgutils.alloca_once_value(builder, v.type(None)) for _ in range(count)]
+        with cgutils.for_range_slice(builder, width.type(0), width, width.type(LANES)) as (at, _):
+            left = v.load(v.at(a, at, 1))
+            for slot, right in zip(sums, (b, c), strict=False):
+                v.add_product(slot, left, v.load(v.at(right, at, 1)))
+        totals = [*(v.total(builder.load(slot)) for slot in sums), v.type.element(1)]
+        return context.make_tuple(builder, signature.return_type, totals[:2])
+
+    def dots(_: Any, a: Any, b: Any, c: Any, i: Any, j: Any) -> Any:
+        return types.UniTuple(types.float32, 2)(a, b, c, types.int64, types.int64), emit
+
+    return extending.intrinsic(dots)
+
+
+def _make_add_row() -> Any:
+    """total[i] += scale × a[j], for rows of whole vectors."""
+    from numba import extending, types
+    from numba.core import cgutils
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        v = _Vectors(context, builder)
+        width = v.width(signature.args[0], arguments[0])
+        total, a = (v.at(v.data(signature.args[n], arguments[n]), arguments[n + 1], width) for n in (0, 3))
+        scale = v.spread(cgutils.alloca_once_value(builder, arguments[2]))
+        with cgutils.for_range_slice(builder, width.type(0), width, width.type(LANES)) as (at, _):
+            slot = cgutils.alloca_once_value(builder, v.load(v.at(total, at, 1)))
+            v.add_product(slot, scale, v.load(v.at(a, at, 1)))
+            v.store(builder.load(slot), v.at(total, at, 1))
+
+    def add_row(_: Any, total: Any, i: Any, scale: Any, a: Any, j: Any) -> Any:
+        return types.void(total, types.int64, types.float32, a, types.int64), emit
+
+    return extending.intrinsic(add_row)
+
+
+one_dot = intrinsic(_make_dots, 1)
+two_dots = intrinsic(_make_dots, 2)
+add_row = intrinsic(_make_add_row)
 
 
 @kernel

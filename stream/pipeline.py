@@ -60,8 +60,9 @@ class Pipeline(Stateful):
         self.guides.append(guide)
 
     def teach(self, source: int, profile: Profile) -> None:
-        for stage in (self.model, *self.guides):
-            stage.teach(source, profile)
+        self.model.teach(source, profile)
+        for guide in self.guides:
+            guide.teach(source, profile)
         self.taught[source] = True
 
     def hint(self, frames: Frames) -> tuple[Frames, Hints]:

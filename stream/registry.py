@@ -9,6 +9,7 @@ from types import ModuleType
 
 GUIDES = {
     "am-fm": "guides.am_fm",
+    "caution": "guides.caution",
     "decay": "guides.decay",
     "duet": "guides.duet",
     "learned": "guides.learned",

@@ -136,14 +136,15 @@ class Separator(Stateful):
         spectra = self._pipeline.model.spectra(self._job.source_index(source))
         Profile.of(spectra, self._context.grid).save(path)
 
-    def _study(self, excerpts: Excerpts, *, start: float = 0.0, prime: float = 0.0) -> None:
-        """Before separating a file from `start` seconds on: learn from its labels and its opening."""
-        if not (self._marks or prime):
+    def _study(self, excerpts: Excerpts | None, *, start: float = 0.0, prime: float = 0.0) -> None:
+        """To separate from `start` seconds on, first learn from labels and opening. None is a pipe."""
+        if self._marks:
+            self._marks.offset = start
+        if excerpts is None or not (self._marks or prime):
             return
         from . import study
 
         if self._marks:
-            self._marks.offset = start
             study.learn_labels(self._pipeline, self._context, self._labels, excerpts)
         if prime:
             study.prime(self._pipeline, self._context, excerpts(start, start + prime))

@@ -23,6 +23,9 @@ from .stage import Context, Frames, Hints
 _MARGIN = 1.5  # seconds heard on either side of a label
 _KEPT_VALUES = 2**20  # sources × frames × bands
 _ATOMS, _ITERATIONS = 32, 25
+# Confidences that unnamed sources own what lies before and after the labels, and above and below a box.
+# They only steer the study.
+_BESIDE, _OUTSIDE_BOX = 0.3, 0.02
 _OVERLAPPED = 0.2  # how much a frame that had to be split counts beside one that a label gave whole
 
 
@@ -114,13 +117,11 @@ def learn_labels(pipeline: Pipeline, context: Context, labels: Sequence[Label], 
         hints = Hints.none(*share.shape)
     said, settings = Hints(share, confidence), context.job.section("nmf")
     named = Labels(context, labels).named
-    clean = (confidence > 0).all(axis=(1, 2))
+    clean, labelled = (confidence > 0.5).all(axis=(1, 2)), confidence.any(axis=(1, 2), keepdims=True)
     if not named.all() and not hints.confidence.any():
         # Nothing else says what the unnamed sources are like: most likely, like what lies beside the labels.
-        said.add(
-            np.broadcast_to((~named / (~named).sum())[:, None], share.shape).astype(np.float32, order="C"),
-            0.02 * (confidence == 0),
-        )
+        unnamed = np.broadcast_to((~named / (~named).sum())[:, None], share.shape).astype(np.float32)
+        said.add(unnamed, (confidence == 0) * np.where(labelled, _OUTSIDE_BOX, _BESIDE).astype(np.float32))
     for guide in lenders:
         guide.calibrate(power, line, said)
         hints.add(guide.opinion(line), guide.sure)

@@ -37,4 +37,6 @@ def run(separator, audio, sizes=(10**9,)):
         if done >= len(audio):
             break
     blocks.append(separator.flush())
-    return {name: np.concatenate([b[name] for b in blocks])[separator.latency :] for name in separator.sources}
+    return {
+        name: np.concatenate([b[name] for b in blocks])[separator.latency :] for name in separator.sources
+    }

@@ -62,7 +62,7 @@ def study(separator: Separator, reader: Reader, request: Request) -> None:
     if not reader.is_pipe:
         separator._study(reader.excerpts, start=request.start, prime=request.prime)
     elif request.start:  # only to line the labels up
-        separator._study(lambda start, stop: (), start=request.start)
+        separator._study(None, start=request.start)
 
 
 def check_profiles(separator: Separator, request: Request) -> None:

@@ -12,6 +12,7 @@ from ..stage import Context, Frames, Guide, Hints
 
 _DOMINANT = 0.95  # a box's share: others still sound faintly inside it
 _SURER_OF_ABSENCE = 10.0
+_PRESENT = 1e-3  # "present" says next to nothing about shares, but tells the frame from an unlabelled one
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ class Labels(Guide):
         # However small, a label covers one hop and one band.
         short = np.maximum(grid.hop_seconds - (self.end - self.start), 0) / 2
         self.start, self.end = self.start - short, self.end + short
-        self.low = np.searchsorted(grid.band_hz, low)
+        self.low: np.ndarray = np.searchsorted(grid.band_hz, low)
         self.high = np.maximum(np.searchsorted(grid.band_hz, high), self.low + 1)
 
     def hint(self, frames: Frames, hints: Hints) -> None:
@@ -59,6 +60,7 @@ class Labels(Guide):
         hints.add(share, (claims > 0) * np.float32(self.confidence))
 
         absent = spanned[:, None] & self.named & ~present
-        alone = ~absent & (absent.sum(axis=1, keepdims=True) == sources - 1) & (sources > 1)
-        share[...] = alone[..., None]
-        hints.add(share, (absent | alone)[..., None] * np.float32(_SURER_OF_ABSENCE * self.confidence))
+        possible = (~absent).sum(axis=1, keepdims=True)
+        share[...] = (~absent / possible)[..., None]
+        sure = np.where(absent | (possible == 1), _SURER_OF_ABSENCE * self.confidence, _PRESENT)
+        hints.add(share, (sure * spanned[:, None])[..., None].astype(np.float32))

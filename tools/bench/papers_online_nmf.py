@@ -13,7 +13,7 @@ from .online_nmf import FLOOR, first_atoms, held_out_divergence, learn_online, s
 from .table import print_table
 
 _RATE, _WINDOW, _SECONDS = 16_000, 512, 600
-_ROUNDS = 4
+_MEMORIES = (1000, 2000, 3000, 10_000, 30_000)  # frames; one for each time through
 
 
 def _joined(audio: Path) -> np.ndarray:
@@ -41,16 +41,12 @@ def _rows(audio: Path) -> Iterator[list[object]]:
     best = held_out_divergence(held_out, batch.atoms[0])
     yield ["Batch, 200 iterations", f"{best:.4f}", "", batch_seconds, ""]
 
-    # As in the thesis, frames may be drawn in any order; runs of eight keep the warm start of use.
-    runs = np.arange(len(frames) // 8 * 8).reshape(-1, 8)
-    shuffled = frames[np.random.default_rng(0).permutation(runs).ravel()]
-    for name, order, rounds, memory in (
-        ("Online, once through in time order", frames, 1, len(frames)),
-        (f"Online, {_ROUNDS} times through in random order", shuffled, _ROUNDS, 500),
-    ):
-        atoms, began = start, time.process_time()
-        for done in range(rounds):
-            atoms = learn_online(order, atoms, batch=64, passes=6, memory=memory * 2**done, block=64)
+    # As in the thesis, the frames may also be drawn at random, and forgetting eases as the atoms settle.
+    for name, memories in (("Online, once in time order", ()), ("Online, in random order", _MEMORIES)):
+        atoms, rng, began = start, np.random.default_rng(0), time.process_time()
+        for memory in memories or (len(frames),):
+            order = rng.permutation(frames) if memories else frames
+            atoms = learn_online(order, atoms, batch=32, passes=10, memory=memory, block=64)
         seconds = time.process_time() - began
         reached = held_out_divergence(held_out, atoms)
         yield [

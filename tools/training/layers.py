@@ -111,14 +111,14 @@ class Future(torch.autograd.Function):
     def forward(context: Any, values: Tensor, weights: Tensor, ahead: int) -> Tensor:
         context.save_for_backward(values, weights)
         context.ahead, later = ahead, torch.zeros_like(values)
-        _future(*_arrays(values, weights), ahead, later.numpy())
+        _future(values.detach().numpy(), weights.detach().numpy(), ahead, later.numpy())
         return later
 
     @staticmethod
     def backward(context: Any, *blame: Tensor) -> tuple[Tensor, Tensor, None]:
         by_value, by_weight = (torch.zeros_like(tensor) for tensor in context.saved_tensors)
-        gradients = _arrays(blame[0].contiguous(), by_value, by_weight)
-        _future_backward(*_arrays(*context.saved_tensors), context.ahead, *gradients)
+        values, weights = _arrays(*context.saved_tensors)
+        _future_backward(values, weights, context.ahead, *_arrays(blame[0].contiguous(), by_value, by_weight))
         return by_value, by_weight, None
 
 

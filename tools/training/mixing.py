@@ -140,7 +140,7 @@ def mix(rng: Random, scene: Scene, shape: Shape, steps: int, window: np.ndarray)
     elif chance < 0.07 + scene.alone:
         parts[1:] *= np.float32(10 ** rng.uniform(-4, -1.3))
     elif chance < 0.35:  # a long rest, or a late entry
-        start = rng.choice([0, rng.integers(steps)])
+        start = rng.integers(steps) * rng.integers(2)
         rest = np.abs(np.arange(steps) - start) - rng.integers(steps // 10, steps // 3)
         parts[int(chance > 0.31)] *= np.clip(rest / 6, 0, 1).astype(np.float32)[:, None]
     if rng.random() < 0.06:  # a low sample rate

@@ -39,7 +39,7 @@ def alarm(rng: Random, rate: int) -> np.ndarray:
     cycle = np.arange(round(PIECE_SECONDS * rate)) / rate * 0.12 * 40 ** rng.random() % 1
     sweep = [np.sin(np.pi * cycle), np.abs(2 * cycle - 1), cycle, cycle > 0.5, 0 * cycle][rng.integers(5)]
     pitch = 350 * 5 ** rng.random() * 2 ** (rng.uniform(0.2, 1.1) * sweep)
-    return _harmonics(rng, pitch, rate, rng.integers(1, 9)) * (cycle < rng.choice([0.5, 1, 1, 1]))
+    return _harmonics(rng, pitch, rate, int(rng.integers(1, 9))) * (cycle < rng.choice([0.5, 1, 1, 1]))
 
 
 def chirps(rng: Random, rate: int) -> np.ndarray:
