@@ -8,6 +8,7 @@ from .products import affine
 
 COMPRESSION = 0.375  # of power, so that quiet partials count too
 _STEEPNESS = 25.0
+_LOPSIDED, _EVEN = 0.3, 0.5  # when one side holds nearly all, the split has parted nothing
 _SLIGHT, _PLAIN = 0.05, 0.25  # differences in likeness that mean nothing, and that leave no doubt
 
 
@@ -58,7 +59,9 @@ def deal(
             low, high = min(low, lean[g]), max(high, lean[g])
             odds[0, g], odds[1, g] = np.exp(_STEEPNESS * lean[g]), np.exp(-_STEEPNESS * lean[g])
             first, second = first + odds[0, g], second + odds[1, g]
+        balance = evidence / (max(sums[0, sources], sums[1, sources]) + 1e-9)
         confidence[t] = min(max((high - low - _SLIGHT) / (_PLAIN - _SLIGHT), 0.0), 1.0)
+        confidence[t] *= min(max((balance - _LOPSIDED) / (_EVEN - _LOPSIDED), 0.0), 1.0)
         for g in range(sources):
             of_line, of_rest = np.float32(odds[0, g] / first), np.float32(odds[1, g] / second)
             for f in range(bands):

@@ -3,7 +3,6 @@
 from itertools import cycle
 
 import numpy as np
-
 from unbraid.tools.scores import si_sdr
 
 __all__ = ["duo", "plucks", "run", "si_sdr", "tone"]

@@ -45,7 +45,7 @@ def test_a_guide_trained_on_folders_separates_them(torch, tmp_path):
         (tmp_path / name).mkdir()
         soundfile.write(tmp_path / name / "take.wav", audio, 16000)
     folders = [f"{name}={tmp_path / name}" for name in ("hum", "chords")]
-    assert main(["train", *folders, "--updates", "25", "-o", str(tmp_path / "mine.guide")]) == 0
+    assert main(["train", *folders, "--updates", "80", "-o", str(tmp_path / "mine.guide")]) == 0
     stems = separate(hum + chords, samplerate=16000, config=tmp_path / "mine.yaml")
     assert si_sdr(stems["hum"], hum) > si_sdr(hum + chords, hum) + 3
 
