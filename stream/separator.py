@@ -166,7 +166,7 @@ class Separator(Stateful):
 
     @classmethod
     def load(cls, path: Path) -> "Separator":
-        """The separator that `save` stored. It needs none of the files that it was first made from."""
+        """The separator that `save` stored. It needs no example, label or config file."""
         return cls._load(path)[0]
 
     @classmethod

@@ -98,6 +98,10 @@ def test_a_cluster_resumes_the_file_of_a_killed_worker():
     with distributed.LocalCluster(n_workers=1, threads_per_worker=2, **options) as cluster:
         with distributed.Client(cluster) as client:
             client.run(die_after_a_checkpoint)
-        ran = unbraid(*JOB, "--scheduler", cluster.scheduler_address)
-    assert "resumed at 0:04" in ran.err
+        # Alone, as a second file in flight would be done again or not, by the timing of the kill.
+        ran = unbraid("separate", "tapes/a.wav", *JOB[2:], "--scheduler", cluster.scheduler_address)
+        assert ran.status == 0 and "resumed at 0:04" in ran.err
+        resumed = contents(Path("separated/a"))["voice.wav"]
+        ran = unbraid(*JOB, "--force", "--scheduler", cluster.scheduler_address)
     assert_like_one_at_a_time(ran)
+    assert resumed == contents(Path("alone/a"))["voice.wav"]
