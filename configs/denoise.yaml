@@ -17,5 +17,7 @@ nmf:
   passes: 2
   hint_weight: 1
   trust: 0.15
-  example_trust: 0.3
+  example_trust: 0.18
+  example_atoms: 64
+  transpose: 1
   spare_atoms: 4
