@@ -293,6 +293,10 @@ class OnlineNmf:
                 frames * width * (self.atoms[rows] * width) ** (self.settings.beta - 1)
             )
 
+    def keep_alive(self) -> None:
+        """Never take the atoms placed so far for dead. With a very short memory, most would seem so."""
+        self.traces[_USAGE, self.status == LEARNING] = np.inf
+
     def atoms_of(self, source: int) -> F2:
         living = (self.owner == source) & np.isin(self.status, (FIXED, LEARNING))
         return np.array(self.atoms[living, : self.bands])

@@ -5,7 +5,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 from signals import duo, si_sdr
-
 from unbraid.stream import Separator, separate
 
 STORED = Path(__file__).parent / "stored"

@@ -130,3 +130,8 @@ def test_the_bar_shows_speed_and_time_left_on_a_terminal(monkeypatch):
         bar(3600)
     assert "█░" in (shown := terminal.buffer.getvalue().decode())
     assert "50%  1:00:00/2:00:00  60x real time  1:00 left" in shown
+
+
+def test_the_docs_list_todays_settings():
+    page = Path(__file__).parents[2] / "docs/settings.md"
+    assert page.read_text() == unbraid("presets", "--settings").out

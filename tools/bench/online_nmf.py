@@ -27,11 +27,15 @@ def first_atoms(frames: F2) -> F2:
     return np.asarray(chosen + np.exp(np.log(frames[::16] + FLOOR).mean(axis=0)), np.float32)
 
 
-def learn_online(frames: F2, start: F2, *, batch: int, passes: int, memory: float, block: int) -> F2:
+def learn_online(
+    frames: F2, start: F2, *, batch: int, passes: int, memory: float, block: int, revive: bool = True
+) -> F2:
     """One pass over `frames`, `block` at a call. `memory` is the time constant of forgetting, in frames."""
     tuning = Tuning(passes=passes, batch=batch, forgetting=float(np.exp(-batch / memory)), floor=FLOOR)
     nmf = OnlineNmf(1, len(start), frames.shape[1], tuning)
     nmf.place(0, 0, start, LEARNING, 1.0)
+    if not revive:
+        nmf.keep_alive()
     no_hints = np.zeros((block, 1, frames.shape[1]), np.float32)
     for first in range(0, len(frames), block):
         rows = frames[first : first + block]

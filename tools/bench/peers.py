@@ -87,9 +87,13 @@ def _nmf_row(audio: np.ndarray, seconds: float, batch: int) -> list[object]:
         learned["theirs"] = nmf.components_
 
     def ours() -> None:
-        learned["ours"] = learn_online(
-            frames, start, batch=max(batch, 16), passes=3, memory=2000, block=batch
-        )
+        # Against batches it takes two times through to fit as well, and both are timed.
+        atoms, (passes, memories) = start, (6, (100, 400)) if batch > 1 else (3, (300,))
+        for memory in memories:
+            atoms = learn_online(
+                frames, atoms, batch=64, passes=passes, memory=memory, block=batch, revive=False
+            )
+        learned["ours"] = atoms
 
     with warnings.catch_warnings(action="ignore"):
         spent = cpu_seconds(ours), cpu_seconds(theirs, 2 if batch > 1 else 1)

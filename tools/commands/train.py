@@ -15,7 +15,7 @@ from ..progress import Progress, say
 EXAMPLES = """\
 unbraid train bird=birds/ road=traffic/ -o birds.guide
 unbraid separate dawn.wav --config birds.yaml
-unbraid train --recipe denoise --data training/ --updates 12000 -o denoise.guide
+unbraid train --recipe denoise --data training/ --updates 13000 -o denoise.guide
 """
 _RECIPES = {"lead": ("lead", "rest"), "denoise": ("voice", "noise")}
 
