@@ -38,7 +38,7 @@ class Labels(Guide):
         # However small, a label covers one hop and one band.
         short = np.maximum(grid.hop_seconds - (self.end - self.start), 0) / 2
         self.start, self.end = self.start - short, self.end + short
-        self.low: np.ndarray = np.searchsorted(grid.band_hz, low)
+        self.low = np.asarray(np.searchsorted(grid.band_hz, low))
         self.high = np.maximum(np.searchsorted(grid.band_hz, high), self.low + 1)
 
     def hint(self, frames: Frames, hints: Hints) -> None:
