@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 import soxr
 
-from ...core.batch_nmf import BatchNmf
+from ...core.kernel import F2
 from ...stream.audio.reader import open_audio
 from .online_nmf import FLOOR, first_atoms, held_out_divergence, learn_online, spectra
 from .table import print_table
 
 _RATE, _WINDOW, _SECONDS = 16_000, 512, 600
-_MEMORIES = (1000, 2000, 3000, 10_000, 30_000)  # frames; one for each time through
+_MEMORIES, _DRAWS = (100, 500, 3000), 40_000  # frames
 
 
 def _joined(audio: Path) -> np.ndarray:
@@ -27,31 +27,48 @@ def _joined(audio: Path) -> np.ndarray:
     return np.concatenate(pieces)[: _SECONDS * _RATE]
 
 
+def _batch(frames: F2, atoms: F2) -> F2:
+    """The usual multiplicative updates, through BLAS."""
+    v, w, h = frames + np.float32(FLOOR), atoms.copy(), np.ones((len(frames), len(atoms)), np.float32)
+    for _ in range(200):
+        down = 1 / (h @ w)
+        h *= (v * down * down) @ w.T / (down @ w.T)
+        np.maximum(h, 1e-12, out=h)  # denormal numbers would slow it unfairly
+        down = 1 / (h @ w)
+        w *= h.T @ (v * down * down) / (h.T @ down)
+        np.maximum(w, 1e-12, out=w)
+    return w
+
+
+def _in_time_order(frames: F2, atoms: F2) -> F2:
+    return learn_online(frames, atoms, batch=16, passes=12, memory=len(frames), block=64, revive=False)
+
+
+def _in_random_order(frames: F2, atoms: F2) -> F2:
+    """As in the thesis. Forgetting eases as the atoms settle."""
+    rng = np.random.default_rng(0)
+    for memory in _MEMORIES:
+        drawn = frames[rng.integers(len(frames), size=_DRAWS)]
+        atoms = learn_online(drawn, atoms, batch=16, passes=12, memory=memory, block=64, revive=False)
+    return atoms
+
+
 def _rows(audio: Path) -> Iterator[list[object]]:
     frames, held_out = spectra(_joined(audio), _WINDOW)
-    start = first_atoms(frames)
-    learn_online(frames[:64], start, batch=8, passes=1, memory=64, block=64)
-    BatchNmf(frames[:64] + np.float32(FLOOR), start[None], 0.0).step()
-
-    began = time.process_time()
-    batch = BatchNmf(frames + np.float32(FLOOR), start[None], 0.0)
-    for _ in range(200):
-        batch.step()
-    batch_seconds = time.process_time() - began
-    best = held_out_divergence(held_out, batch.atoms[0])
-    yield ["Batch, 200 iterations", f"{best:.4f}", "", batch_seconds, ""]
-
-    # As in the thesis, the frames may also be drawn at random, and forgetting eases as the atoms settle.
-    for name, memories in (("Online, once in time order", ()), ("Online, in random order", _MEMORIES)):
-        atoms, rng, began = start, np.random.default_rng(0), time.process_time()
-        for memory in memories or (len(frames),):
-            order = rng.permutation(frames) if memories else frames
-            atoms = learn_online(order, atoms, batch=32, passes=10, memory=memory, block=64)
-        seconds = time.process_time() - began
-        reached = held_out_divergence(held_out, atoms)
+    start, results = first_atoms(frames), []
+    _in_time_order(frames[:64], start)
+    for name, learn in (
+        ("Batch, 200 iterations", _batch),
+        ("Online, once in time order", _in_time_order),
+        ("Online, in random order", _in_random_order),
+    ):
+        began = time.process_time()
+        atoms = learn(frames, start)
+        results.append((time.process_time() - began, held_out_divergence(held_out, atoms)))
+        (batch_seconds, best), (seconds, reached) = results[0], results[-1]
         yield [
             name,
-            f"{reached:.4f}",
+            f"{reached:.3f}",
             f"{reached / best - 1:+.1%}",
             seconds,
             f"{seconds / batch_seconds:.3f}",
