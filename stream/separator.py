@@ -126,10 +126,15 @@ class Separator(Stateful):
 
     def learn(self, source: str, example: Any) -> None:
         """Teach a source, at any moment, from a recording's or profile's path or an array at this rate."""
+        from .audition import audition
         from .examples import profile_from
+        from .guides.learned import Annotator
 
         index = self._job.source_index(source)
         self._pipeline.teach(index, profile_from(example, source, self._context))
+        for guide in self._pipeline.guides:
+            if isinstance(guide, Annotator):
+                audition(guide, self._context, index, example)
 
     def save_profile(self, source: str, path: Path) -> None:
         """Store what has been learned about a source, for `examples=` or `--source`."""

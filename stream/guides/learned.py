@@ -38,12 +38,13 @@ def _to_bands(shares: F3, cell_of_band: I1, order: I1, out: F3) -> None:
 class Annotator(Guide):
     """The network steps every 16 ms. A longer hop is split; shorter ones take turns in lanes."""
 
-    STATE = ("weights", "cross", "before", "levels", "memory", "running", "past", "steps")
+    STATE = ("weights", "standing", "cross", "before", "levels", "memory", "running", "past", "steps")
 
     def __init__(self, context: Context, file: GuideFile, confidence: float) -> None:
         self.grid = grid = context.grid
         self.shape = shape = file.shape
-        self.confidence = confidence
+        self.file, self.confidence = file, confidence
+        self.standing = np.ones(shape.sources)  # lowered for a source whose example it misjudges
         length = stft.fast_length(shape.window * grid.samplerate)
         self.split = 2 if grid.hop_seconds > 1.5 * STEP_SECONDS and grid.hop % 2 == 0 else 1
         self.step = step = grid.hop // self.split
@@ -110,7 +111,7 @@ class Annotator(Guide):
         return by_band
 
     def hint(self, frames: Frames, hints: Hints) -> None:
-        hints.add(self.shares(frames), self.confidence)
+        hints.add(self.shares(frames), self.confidence * self.standing.min())
 
 
 class _Off(Guide):

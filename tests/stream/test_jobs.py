@@ -76,15 +76,16 @@ def test_denoise_leaves_clean_speech_alone(speech):
     assert si_sdr(separate(speech, samplerate=RATE, preset="denoise")["voice"], speech) > 20
 
 
-def test_an_example_of_a_voicelike_noise_helps(speech):
-    whine = tone(240, 13, RATE, vibrato=0.04, speed=2)
-    whine *= speech.std() / whine.std()
-    noisy, example = speech + whine[3 * RATE :], {"noise": whine[: 3 * RATE]}
-    blind, taught = (
-        gain(separate(noisy, RATE, "denoise", examples=e)["voice"], speech, noisy) for e in ({}, example)
-    )
-    assert taught > blind + 0.2
-    assert gain(separate(noisy, RATE, examples=example)["rest"], speech, noisy) > 4
+@pytest.mark.parametrize("as_file", [False, True])
+def test_an_example_overrules_a_guide_that_takes_the_noise_for_a_voice(speech, as_file, tmp_path):
+    wail = tone(180, 13, RATE, vibrato=0.1, speed=3, harmonics=20)
+    wail *= (1 + 0.9 * np.sin(6 * np.pi * np.arange(len(wail)) / RATE)) * speech.std() / wail.std()
+    noisy = speech + wail[3 * RATE :]
+    soundfile.write(tmp_path / "wail.wav", wail[: 3 * RATE], RATE, "FLOAT")
+    example = {"noise": tmp_path / "wail.wav" if as_file else wail[: 3 * RATE]}
+    with pytest.warns(UnbraidWarning, match="of the example of noise for something else"):
+        taught = separate(noisy, RATE, "denoise", examples=example)["voice"]
+    assert si_sdr(taught, speech) > si_sdr(separate(noisy, RATE, "denoise")["voice"], speech) + 5
 
 
 @pytest.mark.parametrize("limit", [0, 6, 15])
