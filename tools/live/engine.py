@@ -2,6 +2,7 @@
 
 import math
 import time
+import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -31,8 +32,9 @@ def warm(separator: Separator, lessons: Sequence[Lesson] = ()) -> None:
     before = {key: value.copy() for key, value in separator.state().items()}
     shape = (separator.samplerate + separator.latency, separator.channels)
     noise = np.random.default_rng(0).standard_normal(shape, np.float32)
-    for lesson in lessons[:1]:
-        separator.learn(lesson.source, noise)
+    with warnings.catch_warnings(action="ignore"):  # this noise is no example of the user's
+        for lesson in lessons[:1]:
+            separator.learn(lesson.source, noise)
     separator.process(noise)
     separator.restore(before)
 
