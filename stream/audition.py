@@ -2,17 +2,15 @@
 
 import os
 import warnings
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from . import limits
 from .archive import is_archive
 from .blocks import as_frames
 from .errors import UnbraidWarning
 from .framer import Framer
-from .grid import plan
+from .grid import example_grid
 from .guides import learned
 from .stage import Context
 
@@ -36,7 +34,7 @@ def audition(guide: learned.Annotator, context: Context, source: int, example: A
         return
     samples, samplerate = _opening(example, context.grid.samplerate)
     job = context.job
-    grid = plan(samplerate, samples.shape[1], replace(job.engine, latency=limits.MAX_LATENCY_MS))[0]
+    grid = example_grid(samplerate, samples.shape[1], job.engine)
     twin = learned.Annotator(Context(grid, job, 0), guide.file, 1.0)
     own = whole = 0.0
     for frames in Framer(grid).push(samples):

@@ -15,7 +15,7 @@ from .archive import is_archive
 from .blocks import as_frames
 from .errors import InputError
 from .framer import Framer
-from .grid import Grid, plan
+from .grid import Grid, example_grid
 from .job import Job
 from .models.nmf import Settings
 from .profile import Profile
@@ -93,8 +93,7 @@ def learn_profile(
 
     paths = list(recordings)
     with open_audio(paths[0]) as first:
-        engine = job.engine
-        grid = plan(first.samplerate, 1, replace(engine, latency=limits.MAX_LATENCY_MS))[0]
+        grid = example_grid(first.samplerate, 1, job.engine)
     done = 0.0
 
     def blocks(reader: Any) -> Iterator[F2]:
@@ -125,6 +124,5 @@ def profile_from(example: Any, name: str, context: Context) -> Profile:
     samples = as_frames(example)[0]
     if not 1 <= samples.shape[1] <= limits.MAX_CHANNELS:
         raise InputError(f"the example of {name} has shape {samples.shape}, not (frames, channels)")
-    engine = replace(context.job.engine, latency=limits.MAX_LATENCY_MS)
-    grid = plan(context.grid.samplerate, samples.shape[1], engine)[0]
+    grid = example_grid(context.grid.samplerate, samples.shape[1], context.job.engine)
     return _study(_frames([samples], grid), grid, context.job, f"the example of {name}")

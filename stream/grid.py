@@ -1,7 +1,7 @@
 """The time-frequency grid: the windows, hop and bands that fit a sample rate and a budget of delay."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -104,3 +104,8 @@ def plan(samplerate: int, channels: int, settings: EngineSettings) -> tuple[Grid
     hop = max(1, hop // math.ceil(2 * hop / synthesis))
     grid = Grid(int(samplerate), int(channels), window, synthesis, hop, settings.detail)
     return grid, (budget - synthesis + 1) // hop
+
+
+def example_grid(samplerate: int, channels: int, settings: EngineSettings) -> Grid:
+    """The grid for studying an example, which no budget of delay constrains."""
+    return plan(samplerate, channels, replace(settings, latency=limits.MAX_LATENCY_MS))[0]
