@@ -4,14 +4,16 @@ summary: Sources given by example recordings or profiles
 guides: [taught]
 model: nmf
 latency: 400
-window: 0.08
+window: 0.096
+hop: 0.032
+detail: 3000
 nmf:
   # Kullback-Leibler on a compressed magnitude scores better here than Itakura-Saito on power.
   beta: 1
   exponent: 0.75
   floor: 1e-4
   sharpness: 1.6
-  passes: 3
+  passes: 2
   hint_weight: 0.5
   example_atoms: 96
   example_trust: 0.5

@@ -38,6 +38,10 @@ def raise_to(values: F1, exponent: float) -> None:
     if exponent == 0.5:
         for n in range(len(values)):
             values[n] = np.sqrt(values[n])
+    elif exponent == 0.375:  # the usual compression of power
+        for n in range(len(values)):
+            fourth = np.sqrt(np.sqrt(values[n]))
+            values[n] = fourth * np.sqrt(fourth)
     elif exponent != 1:
         for n in range(len(values)):
             values[n] = fast_exp(np.float32(exponent) * fast_log(values[n]))

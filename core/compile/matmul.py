@@ -10,8 +10,8 @@ from .simd import LANES
 
 _product = intrinsic(simd.make_product)
 _converts_halves = intrinsic(simd.make_converts_halves)
-one_dot = intrinsic(simd.make_dots, 1)
-two_dots = intrinsic(simd.make_dots, 2)
+picked_dots = intrinsic(simd.make_picked_dots)
+add_picked = intrinsic(simd.make_add_picked)
 add_row = intrinsic(simd.make_add_row)
 from_half = intrinsic(simd.make_from_half)
 

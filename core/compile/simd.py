@@ -10,6 +10,8 @@ from .targets import VECTORS_SYMBOL, Vectors, runnable
 
 LANES = 16
 """Every row is a whole number of this many floats, which is a cache line."""
+PICKED = 4
+"""Rows that are taken together, so that they share the loads and stores of the other operand."""
 
 _FLOATS = {Vectors.SSE2: 4, Vectors.AVX2: 8, Vectors.AVX512: 16, Vectors.NEON: 4}
 # The heights of the tiles of a product, each with its widths; the largest that fits is used. A tile's sums,
@@ -198,29 +200,58 @@ def make_from_half() -> Any:
     return extending.intrinsic(lambda _, bits: (types.float32(types.uint16), emit))
 
 
-def make_dots(count: int) -> Any:
-    """(a[i] · b[j], a[i] · c[j]) for rows of whole vectors; with a `count` of 1, the second is 1."""
+def _picked_rows(v: _Emitter, types: Any, values: Any) -> list[Any]:
+    """The starts of a[picks[first]] and the rows that the next picks name, from (a, picks, first)."""
+    rows, width = v.data(types[0], values[0]), v.width(types[0], values[0])
+    picks = v.at(v.data(types[1], values[1]), values[2], 1)
+    return [v.at(rows, v.builder.load(v.at(picks, n, 1)), width) for n in range(PICKED)]
+
+
+def make_picked_dots() -> Any:
+    """out[n] = a[picks[n]] · b[j], for `PICKED` values of n from `first` on, and rows of whole vectors."""
     from numba import extending, types
     from numba.core import cgutils
 
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        v = _Emitter(context, builder)
-        width = v.width(signature.args[0], arguments[0])
-        a, b, c = (
-            v.at(v.data(signature.args[n], arguments[n]), arguments[3 + (n > 0)], width) for n in range(3)
-        )
-        sums = [cgutils.alloca_once_value(builder, v.type(None)) for _ in range(count)]
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        v, kinds = _Emitter(context, builder), signature.args
+        rows, width = _picked_rows(v, kinds, arguments), v.width(kinds[0], arguments[0])
+        b = v.at(v.data(kinds[3], arguments[3]), arguments[4], width)
+        out = v.at(v.data(kinds[5], arguments[5]), arguments[2], 1)
+        sums = [cgutils.alloca_once_value(builder, v.type(None)) for _ in rows]
         with cgutils.for_range_slice(builder, width.type(0), width, width.type(LANES)) as (at, _):
-            left = v.load(v.at(a, at, 1))
-            for slot, right in zip(sums, (b, c), strict=False):
-                v.add_product(slot, left, v.load(v.at(right, at, 1)))
-        totals = [*(v.total(builder.load(slot)) for slot in sums), v.type.element(1)]
-        return context.make_tuple(builder, signature.return_type, totals[:2])
+            right = v.load(v.at(b, at, 1))
+            for slot, row in zip(sums, rows, strict=True):
+                v.add_product(slot, v.load(v.at(row, at, 1)), right)
+        for n, slot in enumerate(sums):
+            builder.store(v.total(builder.load(slot)), v.at(out, n, 1))
 
-    def dots(_: Any, a: Any, b: Any, c: Any, i: Any, j: Any) -> Any:
-        return types.UniTuple(types.float32, 2)(a, b, c, types.int64, types.int64), emit
+    def dots(_: Any, a: Any, picks: Any, first: Any, b: Any, j: Any, out: Any) -> Any:
+        return types.void(a, picks, types.int64, b, types.int64, out), emit
 
     return extending.intrinsic(dots)
+
+
+def make_add_picked() -> Any:
+    """total[i] += scales[n] × a[picks[n]], for the same."""
+    from numba import extending, types
+    from numba.core import cgutils
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        v, kinds = _Emitter(context, builder), signature.args
+        rows, width = _picked_rows(v, kinds, arguments), v.width(kinds[0], arguments[0])
+        total = v.at(v.data(kinds[4], arguments[4]), arguments[5], width)
+        first = v.at(v.data(kinds[3], arguments[3]), arguments[2], 1)
+        scales = [v.spread(v.at(first, n, 1)) for n in range(PICKED)]
+        with cgutils.for_range_slice(builder, width.type(0), width, width.type(LANES)) as (at, _):
+            slot = cgutils.alloca_once_value(builder, v.load(v.at(total, at, 1)))
+            for scale, row in zip(scales, rows, strict=True):
+                v.add_product(slot, scale, v.load(v.at(row, at, 1)))
+            v.store(builder.load(slot), v.at(total, at, 1))
+
+    def add(_: Any, a: Any, picks: Any, first: Any, scales: Any, total: Any, i: Any) -> Any:
+        return types.void(a, picks, types.int64, scales, total, types.int64), emit
+
+    return extending.intrinsic(add)
 
 
 def make_add_row() -> Any:

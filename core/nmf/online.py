@@ -16,7 +16,8 @@ import numpy as np
 
 from ..compile.fastmath import raise_to
 from ..compile.kernel import D1, F1, F2, F3, I1, inline, kernel
-from ..compile.matmul import add_row, aligned, one_dot, padded, two_dots
+from ..compile.matmul import add_picked, add_row, aligned, padded, picked_dots
+from ..compile.simd import PICKED
 
 EMPTY, FIXED, LEARNING, UNBORN = range(4)
 ACTIVATION, _USAGE, _PENDING_USE = range(3)  # rows of `traces`
@@ -97,36 +98,51 @@ def _gradients(hinted: bool, beta: float, work: Work) -> None:
 
 @kernel
 def _activate(known: Dictionary, tuning: Tuning, passes: int, hinted: bool, work: Work) -> None:
-    atoms, owner, status, h = known.atoms, known.owner, known.status, known.traces[ACTIVATION]
+    """Each source lists its active atoms in `picks`, from its place in `starts` to that in `ends`."""
+    atoms, status, h = known.atoms, known.status, known.traces[ACTIVATION]
     parts, up, down, v = work.parts, work.up, work.down, work.v
     sources, beta = len(parts) - 1, tuning.beta
-    flat = beta == 1 and not hinted  # then w·down is the atom's sum, which is 1
     negligible = _NEGLIGIBLE if beta >= 1 else np.float32(tuning.floor)
-    pulls, alive = np.empty(len(h), np.float32), 0
-    for k in range(len(h)):
-        alive += status[k] == FIXED or status[k] == LEARNING
-    even = np.float32(len(v) / max(alive, 1))
-    parts[:] = _TINY
+    starts = np.arange(sources) * (len(h) // sources + PICKED)
+    ends, picks = starts.copy(), np.zeros(len(h) + sources * PICKED, np.int64)
+    gains, above = np.zeros(len(picks), np.float32), np.zeros(len(picks), np.float32)
+    below, alive = np.ones(len(picks), np.float32), 0
     for k in range(len(h)):
         if status[k] == FIXED or status[k] == LEARNING:
-            h[k] += _RESTART * (even - h[k])
-            add_row(parts, owner[k], h[k], atoms, k)
-    for _ in range(passes):
+            picks[ends[known.owner[k]]] = k
+            ends[known.owner[k]] += 1
+            alive += 1
+    even = np.float32(len(v) / max(alive, 1))
+    parts[:] = _TINY
+    for g in range(sources):
+        for n in range(starts[g], ends[g]):
+            gains[n] = h[picks[n]] = h[picks[n]] + _RESTART * (even - h[picks[n]])
+        for first in range(starts[g], ends[g], PICKED):
+            add_picked(atoms, picks, first, gains, parts, g)
+    for number in range(passes):
         _gradients(hinted, beta, work)
         parts[:] = _TINY
-        for k in range(len(h)):
-            if h[k] > 0:
-                row = owner[k] if hinted else sources
-                above, below = one_dot(atoms, up, down, k, row) if flat else two_dots(atoms, up, down, k, row)
-                pulls[k] = above / (below + _TINY)
-        for k in range(len(h)):  # apart, so that the sums above overlap in the processor
-            if h[k] > 0:
-                pull = pulls[k]
-                h[k] *= min(pull, np.float32(1e4))
-                if pull < 1 and h[k] < even * negligible:
-                    h[k] = 0
-                else:
-                    add_row(parts, owner[k], h[k], atoms, k)
+        # Under Kullback-Leibler w·down stays the same; with no hints it is the atom's sum, which is 1.
+        afresh = beta != 1 or (hinted and number == 0)
+        for g in range(sources):
+            row, kept, added = g if hinted else sources, starts[g], starts[g]
+            for first in range(starts[g], ends[g], PICKED):
+                picked_dots(atoms, picks, first, up, row, above)
+                if afresh:
+                    picked_dots(atoms, picks, first, down, row, below)
+                if kept - added >= PICKED:  # while they are in the cache, and the sums above are under way
+                    add_picked(atoms, picks, added, gains, parts, g)
+                    added += PICKED
+                for n in range(first, min(first + PICKED, ends[g])):
+                    k, pull = picks[n], above[n] / (below[n] + _TINY)
+                    gain = h[k] * min(pull, np.float32(1e4))
+                    stays = (pull >= 1) | (gain >= even * negligible)
+                    h[k] = gain * np.float32(stays)
+                    picks[kept], gains[kept], below[kept] = k, gain, below[n]
+                    kept += stays
+            ends[g], gains[kept : kept + PICKED] = kept, 0
+            for first in range(added, kept, PICKED):
+                add_picked(atoms, picks, first, gains, parts, g)
 
 
 @inline
@@ -135,8 +151,9 @@ def _normalise(atom: F1, least: np.float32) -> np.float32:
     for f in range(len(atom)):
         atom[f] = max(atom[f], least)
         total += atom[f]
+    scale = np.float32(1) / total
     for f in range(len(atom)):
-        atom[f] /= total
+        atom[f] *= scale
     return total
 
 
@@ -313,11 +330,13 @@ class OnlineNmf:
         """Put `atoms` (count, bands) in a source's slots from `first` on, worth `frames` of evidence each."""
         rows = slice(source * self.slots + first, source * self.slots + first + len(atoms))
         width = self.atoms.shape[1]
-        scaled = np.pad(atoms / atoms.sum(axis=1, keepdims=True), ((0, 0), (0, width - self.bands)))
-        scaled += self.settings.floor / width * np.where(np.arange(width) < self.bands, 1e-3, 1)
-        self.atoms[rows] = scaled / scaled.sum(axis=1, keepdims=True)
-        self.status[rows] = status
-        self.traces[:, rows] = self.statistics[:, rows] = 0
+        scaled, floor = self.atoms[rows], self.settings.floor / width
+        scaled[:, : self.bands] = atoms / atoms.sum(axis=1, keepdims=True) + 1e-3 * floor
+        scaled[:, self.bands :] = floor
+        scaled /= scaled.sum(axis=1, keepdims=True)
+        self.status[rows], self.traces[:, rows] = status, 0
+        if status >= LEARNING:  # the others never read theirs, whose memory may then stay untouched
+            self.statistics[:, rows] = 0
         if status == LEARNING:
             self.traces[_USAGE, rows] = max(frames, 1.0)
             self.statistics[_B, rows] = (

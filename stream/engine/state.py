@@ -55,11 +55,12 @@ class Delay(Stateful):
         length = len(self.ring)
         if not length:
             return rows
-        late = np.empty(rows.shape, self.ring.dtype)
-        held = min(length, len(rows))
-        late[held:] = rows[: len(rows) - held]
-        slots = (self.position + np.arange(held)) % length
-        late[:held] = self.ring[slots]
-        self.position = (self.position + len(rows)) % length
-        self.ring[(self.position + np.arange(-held, 0)) % length] = rows[len(rows) - held :]
-        return late
+        ring, start, end = self.ring, self.position, self.position + len(rows)
+        if end <= length:
+            late = ring[start:end].copy()
+            ring[start:end], self.position = rows, end % length
+            return late
+        joined = np.empty((length + len(rows), *ring.shape[1:]), ring.dtype)
+        np.concatenate([ring[start:], ring[:start], rows], out=joined, casting="unsafe")
+        ring[:], self.position = joined[len(rows) :], 0
+        return joined[: len(rows)]

@@ -53,7 +53,7 @@ def distil(power: F2, chance: np.ndarray, grid: Grid, settings: Settings) -> Pro
     )
     seeds = heard[np.linspace(0, len(heard) - 1, settings.example_atoms).astype(int)]
     nmf = BatchNmf(heard, (seeds + 0.1 * heard.mean(axis=0))[None], settings.beta)
-    for _ in range(_ITERATIONS):
+    for _ in range(min(_ITERATIONS, len(frames) // 8)):  # a few frames are their own best atoms
         nmf.step()
     return Profile.of(nmf.atoms[0].astype(np.float64) ** (2 / settings.exponent), grid)
 

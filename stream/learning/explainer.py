@@ -5,7 +5,8 @@ The model learns from the network's answers, so the copy is renewed from time to
 
 import numpy as np
 
-from ...core.compile.kernel import F2
+from ...core.compile.fastmath import raise_to
+from ...core.compile.kernel import F1, F2, I1, kernel
 from ...core.network.cells import Cells
 from ...core.network.evidence import EXPONENT, Explained
 from ...core.nmf.online import EMPTY, FIXED, OnlineNmf, Tuning
@@ -15,6 +16,17 @@ from ..engine.state import Stateful
 
 _EXAMPLE_ATOMS, _STREAM_ATOMS = 96, 48
 _TUNING = Tuning(beta=1.0, exponent=EXPONENT, passes=3, floor=1e-4)
+
+
+@kernel
+def _pool(bands: F2, bounds: I1, scale: F1, cells: F2) -> None:
+    for t in range(len(bands)):
+        row, out = bands[t], cells[t]
+        for cell in range(len(out)):
+            total = row[np.uint64(bounds[cell])]
+            for band in range(np.uint64(bounds[cell] + 1), np.uint64(bounds[cell + 1])):
+                total += row[band]
+            out[cell] = total * scale[cell]
 
 
 class _Fixed(OnlineNmf, Stateful):
@@ -44,12 +56,15 @@ class Explainer(Stateful):
         self.means, self.taught = np.ones((sources, len(cells)), np.float32), np.zeros(sources, np.float32)
 
     def _on_cells(self, bands: F2) -> F2:
-        return np.ascontiguousarray(np.add.reduceat(bands, self.bounds, axis=1)[:, :-1] * self.scale)
+        cells = np.empty((len(bands), len(self.scale)), np.float32)
+        _pool(bands, self.bounds, self.scale, cells)
+        return cells
 
     def _atoms(self, spectra: F2, most: int) -> F2:
         if len(spectra) > most:
             spectra = spectra[np.linspace(0, len(spectra) - 1, most).astype(int)]
-        atoms = (self._on_cells(spectra) + np.float32(1e-30)) ** np.float32(EXPONENT / 2)
+        atoms = self._on_cells(spectra) + np.float32(1e-30)
+        raise_to(atoms.reshape(-1), EXPONENT / 2)
         return np.asarray(atoms / atoms.mean(axis=1, keepdims=True))
 
     def consult(self, model: Model) -> None:

@@ -1,6 +1,7 @@
 """Learns each source from the labelled stretches of a file, before the file is separated."""
 
 import warnings
+from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -23,6 +24,7 @@ from .priming import Excerpts, frames_of
 from .reservoir import Reservoir
 
 _MARGIN = 1.5  # seconds heard on either side of a label
+_WORTH_REPEATING = 1.5  # seconds; in less, a guide has hardly settled
 _KEPT_VALUES = 2**19  # sources × frames × bands
 _ATOMS, _ITERATIONS = 32, 25
 # Confidences that unnamed sources own what lies before and after the labels, and above and below a box.
@@ -124,10 +126,12 @@ def _first_scout(pipeline: Pipeline) -> Pipeline:
     return scout
 
 
-def _first_split(pipeline: Pipeline, labels: Sequence[Label], columns: Sequence[np.ndarray]) -> np.ndarray:
+def _first_split(
+    pipeline: Pipeline, scout: Pipeline, labels: Sequence[Label], columns: Sequence[np.ndarray]
+) -> np.ndarray:
     context, (power, share, confidence, guessed_share, guessed_confidence) = pipeline.context, columns
     hints, said = Hints(guessed_share, guessed_confidence), Hints(share.copy(), confidence.copy())
-    lines = [guide for guide in (*pipeline.guides, *_first_scout(pipeline).guides) if isinstance(guide, Line)]
+    lines = [guide for guide in (*pipeline.guides, *scout.guides) if isinstance(guide, Line)]
     if lines:  # it only passed the line through, and has no opinion yet
         hints = Hints.none(*share.shape)
     named, labelled = Labels(context, labels).named, confidence.any(axis=(1, 2), keepdims=True)
@@ -142,10 +146,19 @@ def _first_split(pipeline: Pipeline, labels: Sequence[Label], columns: Sequence[
     return _split(power, hints, context.job.section("nmf"))
 
 
-def _learn_first(pipeline: Pipeline, labels: Sequence[Label], excerpts: Excerpts) -> bool:
-    if columns := _sample(pipeline.context, partial(_first_scout, pipeline), labels, excerpts):
-        _teach(pipeline, columns[0], _first_split(pipeline, labels, columns), Hints(*columns[1:3]))
-    return bool(columns)
+def _learn_first(pipeline: Pipeline, labels: Sequence[Label], excerpts: Excerpts) -> float:
+    """Gives the seconds of sound that it learned from."""
+    scouts: deque[Pipeline] = deque(maxlen=1)
+
+    def new_scout() -> Pipeline:
+        scouts.clear()
+        scouts.append(_first_scout(pipeline))
+        return scouts[0]
+
+    if not (columns := _sample(pipeline.context, new_scout, labels, excerpts)):
+        return 0
+    _teach(pipeline, columns[0], _first_split(pipeline, scouts[0], labels, columns), Hints(*columns[1:3]))
+    return len(columns[0]) * pipeline.context.grid.hop_seconds
 
 
 def _learn_again(pipeline: Pipeline, labels: Sequence[Label], excerpts: Excerpts) -> None:
@@ -162,5 +175,6 @@ def learn_labels(pipeline: Pipeline, context: Context, labels: Sequence[Label], 
 
     Guides that consult the dictionaries then separate those frames better, which gives better examples.
     """
-    if _learn_first(pipeline, labels, excerpts) and any(guide.consults_every for guide in pipeline.guides):
+    seconds = _learn_first(pipeline, labels, excerpts)
+    if seconds > _WORTH_REPEATING and any(guide.consults_every for guide in pipeline.guides):
         _learn_again(pipeline, labels, excerpts)

@@ -111,12 +111,14 @@ class Nmf(Model):
         return np.asarray(self.online.atoms_of(source).astype(np.float64) ** (2 / self.options.exponent))
 
     def knowledge(self, source: int) -> tuple[F2, F2]:
-        own, exponent = self.online.owner == source, np.float32(2 / self.options.exponent)
+        own = self.online.owner == source
         given, heard = (
-            self.online.atoms[own & (self.online.status == kind), : self.online.bands]
+            self.online.atoms[own & (self.online.status == kind), : self.online.bands] * self.online.bands
             for kind in (FIXED, LEARNING)
         )
-        return (given * self.online.bands) ** exponent, (heard * self.online.bands) ** exponent
+        for atoms in given, heard:
+            raise_to(atoms.reshape(-1), 2 / self.options.exponent)
+        return given, heard
 
 
 def build(context: Context, settings: Settings) -> Model:
