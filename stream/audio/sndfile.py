@@ -19,6 +19,7 @@ _NEEDS_BYTE_SWAP = 0x1110
 _SYSTEM_ERROR = 2
 _UNKNOWN_LENGTH = 2**48  # libsndfile then gives a number near 2**63
 _DAMAGE_STEP = 4096
+_MP3_FRAME = 1152
 _RUN_UP_SECONDS = 2  # a lossy decoder needs earlier frames to settle after a jump
 # On Windows a descriptor means nothing to a library that was built on another C runtime.
 _SHARES_DESCRIPTORS = sys.platform != "win32"
@@ -102,6 +103,8 @@ class SndFile(Source):
         self.samplerate, self.channels = layouts.pop()
         self.frames = total if total < _UNKNOWN_LENGTH else None
         self._lossless = self.form.container == "flac"
+        # Some encoders count the frame that holds an MP3's header, which has no audio.
+        self._miscount = _MP3_FRAME * len(parts) if self.form.codec == "mp3" else 0
         if self.form.codec == "opus" and self.channels > 2:  # libsndfile ignores how its channels are mapped
             raise Unsuited
         if self.form.container == "ogg":
@@ -143,7 +146,7 @@ class SndFile(Source):
                     yield np.zeros((min(self.block_frames, gap - done), self.channels), np.float32)
                 position, gap = position + gap + len(block), 0
                 yield block
-            if not self.frames or position >= self.frames:
+            if not self.frames or position >= self.frames - self._miscount:
                 return
             if not self.faults:
                 self.faults.append(DAMAGED)

@@ -136,6 +136,14 @@ def test_tags_and_padding_after_mp3_are_no_damage_and_cost_no_frame(tmp_path, be
     assert len(read(path)) == 2 * frames
 
 
+@pytest.mark.filterwarnings("error")
+def test_mp3_whose_header_counts_its_own_frame_is_not_damaged(tmp_path):
+    frames = variable_mp3(path := tmp_path / "a.mp3")
+    place = path.read_bytes().index(b"Xing") + 8
+    patch(path, place, struct.pack(">I", struct.unpack_from(">I", path.read_bytes(), place)[0] + 1))
+    assert len(read(path)) >= frames
+
+
 def test_mp3_whose_header_counts_too_few_frames(tmp_path):
     frames = variable_mp3(path := tmp_path / "a.mp3")
     patch(path, path.read_bytes().index(b"Xing") + 8, struct.pack(">I", 10))
