@@ -23,18 +23,14 @@ _AMPLITUDE, _CLEAR = range(2)  # in `teeth`
 
 _JITTER = 0.003  # least spread of a pitch, as a part of it
 _BREAK = 0.08  # a larger step of log pitch begins a new note
-_LOBE = 0.8  # a tooth's variance, as a part of the window's own
 _SKIRT = 0.001
 _FIRST_PASSES, _SECOND_PASSES = 3, 2
 _SPAN = 0.15  # a tooth this far away in time has half the say in another's height, s
 _NEXT = 0.02  # the say of the next harmonic,
-_SECOND_NEXT = 0.004  # ... of the one after,
 _DOUBT = 0.001  # ... and of a collision's own first fit
 _ECHO = 0.06  # part of a player's recent spectrum that is taken to ring on
 _RELEASE = 0.15  # memory of that spectrum, s
 _FLOOR = 1e-5  # of a player's mean power, in every band
-_GLIDE_FADE = 0.7  # what is left of a glide for each hop beyond the known pitches
-_CROWDING = 1.4  # a tooth is no longer clear once others cover one over this of it
 _LEAST_AREA = 0.1  # a tooth with less lies outside the bands
 
 
@@ -75,7 +71,6 @@ def shape_combs(parts: D3, weights: D1, past: int, hop: float, notes: D1, combs:
                         pitch, glide = parts[t + n, p, PITCH], parts[t + n, p, GLIDE]
                     else:
                         pitch *= math.exp(step * glide * hop)
-                        glide *= _GLIDE_FADE
                     mean += weights[n] * (pitch - top[PITCH])
                     square += weights[n] * (pitch - top[PITCH]) ** 2
             comb[_CENTRE], comb[_SIZE], comb[_NOTE] = top[PITCH] + mean, top[POWER], notes[p]
@@ -112,7 +107,7 @@ def _lay(combs: D2, hz: F1, blur: F1, below: I2, shapes: F3) -> None:
             place = min(hz[b], np.float32(TEETH - 1) * pitch)
             whole = min(np.floor(place / pitch), np.float32(TEETH - 2))
             width = spread * place / pitch
-            variance = blur[b] * np.float32(_LOBE) + width * width
+            variance = blur[b] + width * width
             number[b] = np.int32(whole)
             lower[b] = tooth(place - whole * pitch, variance, np.float32(_SKIRT)) * min(whole, np.float32(1))
             upper[b] = tooth(place - (whole + np.float32(1)) * pitch, variance, np.float32(_SKIRT))
@@ -210,9 +205,7 @@ def measure(power: F2, combs: D3, hz: F1, blur: F1, teeth: F4) -> None:
             _gather(scaled, below, shapes, p, clear)
             for n in range(TEETH):
                 amplitude[n] = math.sqrt(heights[p, n] * areas[p, n]) * math.sqrt(top)
-                clear[n] = (
-                    max(1 - _CROWDING * clear[n] / areas[p, n], 0.0) if areas[p, n] > _LEAST_AREA else 0.0
-                )
+                clear[n] = max(1 - clear[n] / areas[p, n], 0.0) if areas[p, n] > _LEAST_AREA else 0.0
 
 
 @kernel
@@ -232,11 +225,10 @@ def _expect(teeth: F4, combs: D3, now: int, p: int, hop: float, top: float, heig
     for n in range(1, TEETH):
         doubt = _DOUBT * total
         value, weight = sums[n] + doubt * teeth[now, p, _AMPLITUDE, n] * scale, weights[n] + doubt
-        for step in (-2, -1, 1, 2):
+        for step in (-1, 1):
             if n + step >= 1:
-                trust = _NEXT if abs(step) == 1 else _SECOND_NEXT
-                value += trust * sums[n + step] * (n + step) / n
-                weight += trust * weights[n + step]
+                value += _NEXT * sums[n + step] * (n + step) / n
+                weight += _NEXT * weights[n + step]
         heights[n] = min((value / weight) ** 2, 1e6) + 1e-10
     heights[0] = 0
 

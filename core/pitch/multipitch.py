@@ -38,20 +38,14 @@ _FASTEST = 16.0  # glide, 1/s
 _MATCH = 5.0  # the log ratio of a perfect fundamental
 _RANK = 0.6  # ... less this for each e-fold of the harmonic's number
 _TAILS = 1.1  # ... and this for each e-fold of 1 + the squared error
-_SLIGHT = 0.7  # a lead in log ratio that chance gives
 _LOUD_HARMONICS = 9  # a strong partial above these belongs to another voice
-_LOUD_COST = 4.0  # ... so its ratio falls by this times its part of the power
 _VOICE_COST = 0.3
 _HOLLOW_COST = 0.3  # more for a voice with no fundamental
 _FAINT = 0.02  # a fundamental with less weight is partly missing
-_UNISON_COST = 0.08  # more for two voices on one pitch
-_UNISON = 0.012  # ... or this near
 _ALIKE = 0.015  # chords this near count as one
 _SAME_PITCH = 0.002  # proposed pitches this near count as one
-_FUNDAMENTAL_REACH = 0.04  # a peak counts as the fundamental within this part of the pitch,
-_FUNDAMENTAL_BINS = 1.5  # ... or this many bins
+_FUNDAMENTAL_BINS = 1.5  # a peak this near counts as the fundamental
 _SLOPE_LIMIT = 0.25  # one over the most that a wrong slope adds to the squared error
-_LEAST_SEED = 0.5  # the least log ratio that a peak is ranked with as a seed
 
 
 @kernel
@@ -104,7 +98,6 @@ def _match(evidence: F2, pitch: float, glide: float, fits: F3, row: int) -> None
         root = np.sqrt(np.sqrt(error))  # for a logarithm that vectorises
         ratio = evidence[_HEIGHT, p] - rank * (evidence[_LOG_HZ, p] - log_pitch)
         ratio -= tails * (root - one) / (root + one)
-        ratio -= np.float32(_LOUD_COST) * evidence[_ENERGY, p] * np.float32(number > _LOUD_HARMONICS)
         weight = evidence[_WEIGHT, p] if (ratio > 0) & (number > 0) else np.float32(0)
         ratios[p], trusts[p] = weight * ratio, weight * sharpness * sharpness / error
 
@@ -112,11 +105,7 @@ def _match(evidence: F2, pitch: float, glide: float, fits: F3, row: int) -> None
 @inline
 def _price(evidence: F2, pitch: float, bin_hz: float) -> float:
     """What a chord pays for a voice: more if nothing sounds at its fundamental."""
-    reach, hertz, fundamental = (
-        np.float32(max(_FUNDAMENTAL_REACH * pitch, _FUNDAMENTAL_BINS * bin_hz)),
-        np.float32(pitch),
-        np.float32(0),
-    )
+    reach, hertz, fundamental = np.float32(_FUNDAMENTAL_BINS * bin_hz), np.float32(pitch), np.float32(0)
     for p in range(evidence.shape[1]):
         fundamental += evidence[_WEIGHT, p] * np.float32(abs(evidence[_HZ, p] - hertz) < reach)
     return _VOICE_COST + _HOLLOW_COST * max(1 - float(fundamental) / _FAINT, 0.0)
@@ -124,14 +113,12 @@ def _price(evidence: F2, pitch: float, bin_hz: float) -> float:
 
 @inline
 def _merit(evidence: F2, chord: D2, fits: F3, voices: int, v: int) -> np.float32:
-    """What voice v adds to its closest rival, beyond lower harmonic numbers or a slightly better fit."""
+    """What voice v adds to its closest rival, beyond lower harmonic numbers."""
     least = np.float32(_MATCH)
     for other in range(voices):
         if other != v:
             number = chord[v, PITCH] / chord[other, PITCH]
-            allowance = np.float32(
-                _SLIGHT + (_RANK * math.log(number) if 1 < number < _LOUD_HARMONICS else 0.0)
-            )
+            allowance = np.float32(_RANK * math.log(number) if 1 < number < _LOUD_HARMONICS else 0.0)
             total = np.float32(0)
             for p in range(evidence.shape[1]):
                 lead = fits[v, _RATIO, p] - fits[other, _RATIO, p] - allowance * evidence[_WEIGHT, p]
@@ -175,8 +162,6 @@ def refine(evidence: F2, bin_hz: float, power: float, chord: D2, fits: F3) -> fl
         score += best[p]
     for v in range(voices):
         score -= _price(evidence, chord[v, PITCH], bin_hz)
-        for other in range(v):
-            score -= _UNISON_COST / (1 + ((chord[v, PITCH] / chord[other, PITCH] - 1) / _UNISON) ** 4)
         total, energy, centroid = np.float32(0), np.float32(0), np.float32(0)
         for p in range(count):
             own = np.float32((fits[v, _RATIO, p] >= best[p]) & (best[p] > 0))
@@ -207,7 +192,7 @@ def _propose(evidence: F2, lowest: float, highest: float, pitches: D1, glides: D
     """Pitches of which a strong peak is a low harmonic. Gives their number."""
     strengths = np.empty(evidence.shape[1], np.float32)
     for p in range(len(strengths)):
-        strengths[p] = evidence[_WEIGHT, p] * max(evidence[_HEIGHT, p], _LEAST_SEED)
+        strengths[p] = evidence[_WEIGHT, p] * evidence[_HEIGHT, p]
     proposed = 0
     for _ in range(_SEEDS):
         seed = 0

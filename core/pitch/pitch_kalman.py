@@ -11,13 +11,12 @@ from ..compile.kernel import D1, inline
 HEIGHT, _SPEED, _HH, _HS, _SS, _MIDDLE, _SWING, _HASTE, _LENGTH = range(9)
 COURSE = 9
 
-_WANDER = 0.58  # spectral density of the acceleration that no vibrato explains, 1/s³
-_UNREST = 2.9  # ... and more for each unit of mean squared slope, 1/s
-_SLOPE_DOUBT = 4.4  # a slope's error is the pitch's times the bin width times this
+_WANDER = 0.6  # spectral density of the acceleration that no vibrato explains, 1/s³
+_UNREST = 3.0  # ... and more for each unit of mean squared slope, 1/s
+_SLOPE_DOUBT = 4.0  # a slope's error is the pitch's times the bin width times this
 _MEMORY = 2.0  # s
-_LEAST_SWING = 9.7e-06  # added to the variance of the log pitch, so that a steady note has no rate
+_LEAST_SWING = 1e-5  # added to the variance of the log pitch, so that a steady note has no rate
 _FASTEST = (2 * math.pi * 12) ** 2  # squared angular rate of a vibrato
-_NEW_CENTRE = 2.5  # a note this many deviations from the last one's centre learns its vibrato afresh
 
 
 @inline
@@ -25,8 +24,7 @@ def restart(course: D1, height: float, speed: float, doubt: float, bin_hz: float
     """Begin a new note. `doubt` is the error of `height`, measured with bins `bin_hz` wide."""
     course[HEIGHT], course[_SPEED] = height, speed
     course[_HH], course[_HS], course[_SS] = doubt**2, 0.0, (_SLOPE_DOUBT * doubt * bin_hz) ** 2
-    if abs(height - course[_MIDDLE]) > _NEW_CENTRE * math.sqrt(course[_SWING]):
-        course[_MIDDLE], course[_SWING], course[_HASTE], course[_LENGTH] = height, 0.0, speed**2, 0.0
+    course[_MIDDLE], course[_SWING], course[_HASTE], course[_LENGTH] = height, 0.0, speed**2, 0.0
 
 
 @inline

@@ -18,7 +18,7 @@ from .pitch_kalman import COURSE, HEIGHT, advance, correct, restart, surprise
 _DOUBT = FIELDS  # the error to expect in its log pitch
 _WEIGHT = FIELDS + 1  # 0 when faint, 1 when loud
 _AGE = FIELDS + 2  # seconds since its pitch last jumped
-_TRAIT = FIELDS + 3  # from here on, traits whose squared distances are costs; the first two follow the pitch
+_TRAIT = FIELDS + 3  # from here on, traits whose squared distances are costs
 _TRAITS = 4 + FIELDS - PROFILE
 VOICE = _TRAIT + _TRAITS
 
@@ -31,19 +31,16 @@ _HEARD = COURSE + 4  # seconds, by weight
 _HABIT = COURSE + 5  # from here on, the running mean of each trait
 PLAYER = _HABIT + _TRAITS
 
-_REGISTER = 0.73  # weights of the traits: log pitch,
+_REGISTER = 0.7  # weights of the traits: log pitch,
 _BRIGHTNESS = 4.0  # ... log centroid,
-_LEVEL = 0.099  # ... log power,
-_WAVER = 1.9  # ... log glide,
-_COLOUR = 0.44  # ... and the first harmonics' profile
+_LEVEL = 0.1  # ... log power,
+_WAVER = 2.0  # ... log glide,
+_COLOUR = 1.0  # ... and the first harmonics' profile
 _MEMORY = 10.0  # of the traits, s
-_STALE = 2.4  # a pitch held for this long says half as much of who plays it, s
-_MEETING = 0.015  # once two pitches come this near, which is the higher says little of who plays it,
-_MET = 10.0  # ... so they count as held for this long, s
-_QUIET = 0.0068  # part of the recent power at which a voice has half its weight
+_QUIET = 0.007  # part of the recent power at which a voice has half its weight
 _LOUD_MEMORY = 3.0  # of that power, s
-_SURE = 0.00096  # error of a lone, steady log pitch
-_PULL = 1.8  # ... and more beside another voice, bins
+_SURE = 0.001  # error of a steady log pitch
+_PULL = 2.0  # ... and more beside another voice, bins
 _NEAR = 0.3  # ... that is this near, bins
 _GLIDE_DOUBT = 0.003  # ... and more for each unit of glide, s
 _SAME_NOTE = 0.02  # a voice this near to where one was heading is that one
@@ -51,17 +48,16 @@ _FAINTEST = 1e-3  # the level trait ignores less than this part of the recent po
 _STEADY = 0.05  # ... and the glide trait less than this, 1/s
 
 _STRAY_COST = 0.01  # for each standard deviation by which a note leaves its course
-_START_COST = 0.014
-_LEAP_COST = 0.11  # for each e-fold between a player's notes
-_THEFT_COST = 0.062  # of starting on a voice that was already sounding
-_STOP_COST = 0.048
-_FAINT = 0.12  # the weight that those four have even in silence
-_GAP = 0.24  # a note survives this long unheard, s
+_LEAP_COST = 0.1  # for each e-fold between a player's notes
+_THEFT_COST = 0.06  # of starting on a voice that was already sounding
+_STOP_COST = 0.05
+_FAINT = 0.12  # the weight that those three have even in silence
+_GAP = 0.25  # a note survives this long unheard, s
 _HABIT_RATE = 1.7  # costs for each second: of traits unlike the player's,
 _STRANGER_RATE = 1.5  # ... of a player whose traits are unknown,
-_NEWCOMER_RATE = 2.1  # ... of one who is not yet present,
+_NEWCOMER_RATE = 2.0  # ... of one who is not yet present,
 _RETRACTION_RATE = 0.3  # ... and of a path that contradicts what was given out
-_ACQUAINTED = 0.096  # seconds after which a player is half known
+_ACQUAINTED = 0.1  # seconds after which a player is half known
 
 _GHOST = 0.04  # a voice with less merit is a part of another
 _REAL = 0.12  # ... and one with this much is not
@@ -90,11 +86,8 @@ def _describe(chord: D2, loudness: float, hop: float, voices: D2) -> None:
         voice[_DOUBT] = _SURE + _GLIDE_DOUBT * abs(voice[GLIDE])
         for other in range(len(chord)):
             if other != v and chord[other, PITCH] > 0:
-                if abs(chord[other, PITCH] - pitch) < _MEETING * pitch:
-                    voice[_AGE] = max(voice[_AGE], _MET)
-                voice[_DOUBT] += (
-                    _PULL * bin_hz / pitch / (1 + ((chord[other, PITCH] - pitch) / (_NEAR * bin_hz)) ** 4)
-                )
+                apart = (chord[other, PITCH] - pitch) / (_NEAR * bin_hz)
+                voice[_DOUBT] += _PULL * bin_hz / pitch / (1 + apart**4)
         voice[_TRAIT] = math.sqrt(_REGISTER) * math.log(pitch)
         voice[_TRAIT + 1] = math.sqrt(_BRIGHTNESS) * voice[CENTROID]
         voice[_TRAIT + 2] = math.sqrt(_LEVEL) * math.log(power / loudness + _FAINTEST)
@@ -112,7 +105,7 @@ def _stop_cost(player: D1) -> float:
 def _start_cost(player: D1, voice: D1) -> float:
     """The cost of a voice being a player's new note."""
     leap = min(abs(math.log(voice[PITCH]) - player[HEIGHT]), 1.0)
-    cost = _START_COST + _LEAP_COST * leap + _THEFT_COST * min(voice[_AGE] / _GAP, 1.0)
+    cost = _LEAP_COST * leap + _THEFT_COST * min(voice[_AGE] / _GAP, 1.0)
     return cost * (voice[_WEIGHT] + _FAINT) + _stop_cost(player)
 
 
@@ -129,9 +122,9 @@ def _seat_cost(player: D1, voice: D1, hop: float) -> float:
     """The cost of a player taking a voice, perhaps a silent one, for one hop."""
     if voice[PITCH] <= 0:
         return _stop_cost(player)
-    distance, fresh = 0.0, 1 / (1 + (voice[_AGE] / _STALE) ** 2)
+    distance = 0.0
     for trait in range(_TRAITS):
-        distance += (voice[_TRAIT + trait] - player[_HABIT + trait]) ** 2 * (fresh if trait < 2 else 1.0)
+        distance += (voice[_TRAIT + trait] - player[_HABIT + trait]) ** 2
     known = player[_HEARD] / (player[_HEARD] + _ACQUAINTED)
     rate = known * _HABIT_RATE * math.log(1 + distance) + (1 - known) * _STRANGER_RATE
     rate += 0.0 if player[_TENURE] > 0 else _NEWCOMER_RATE

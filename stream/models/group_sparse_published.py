@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 _NEW_HOP_PASSES = 10
 _FIRST_ITERATIONS = 50
+_LEAST_REFIT = 0.5  # s; shorter refits are pooled, as the first would fit too little audio
 _REVIVAL = np.float32(1e-4)  # added to the gains at each refit, so that a muted group can come back
 
 
@@ -28,7 +29,9 @@ class PublishedGroupSparse(Sliding, Model):
     finds_examples = True
 
     def __init__(self, context: Context, settings: "Settings") -> None:
-        super().__init__(context, ahead=2.0, past=settings.past, stride=settings.refit)
+        stride = max(settings.refit, _LEAST_REFIT)
+        super().__init__(context, ahead=2.0, past=settings.past, stride=stride)
+        self.iterations = round(settings.iterations * stride / settings.refit)
         self.settings, self.weights = settings, (settings.weight,) if settings.weight else WEIGHTS
         groups = (self.sources, settings.atoms)
         self.power = np.zeros((self.length, self.bands), np.float32)
@@ -59,7 +62,7 @@ class PublishedGroupSparse(Sliding, Model):
         for number, weight in enumerate(self.weights):
             if self.atoms[number].any():
                 fit = Fit(power, self.atoms[number], (self.gains[rows, number] + _REVIVAL) * levels, weight)
-                fit.descend(self.settings.iterations)
+                fit.descend(self.iterations)
             else:
                 fit = Fit.random(power, self.sources, self.settings.atoms, weight, 0)
                 fit.descend(_FIRST_ITERATIONS)

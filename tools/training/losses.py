@@ -12,6 +12,7 @@ from torch.nn import functional
 from ...core.network.cells import Cells
 
 _TINY = 1e-12
+_UPPER_RANGES = (2000, 4500, 8000)  # Hz at which each begins
 
 
 class Targets(NamedTuple):
@@ -30,6 +31,7 @@ class Errors(NamedTuple):
     waveform: Tensor  # mean energy of the error in a step
     heard: Tensor  # the same with loudness compressed, so that faint noise and faint consonants count
     banded: Tensor  # the same in bands as wide as the ear's, whose level matters even without their detail
+    upper: Tensor  # mean log of the waveform's error in each upper range, which the vowels would drown
 
 
 @cache
@@ -41,11 +43,20 @@ def _ear_bands(cells: Cells) -> Tensor:
     return torch.from_numpy(shapes / (np.diff(cells.edges) @ shapes)).float()
 
 
+@cache
+def _upper_ranges(cells: Cells) -> Tensor:
+    """(cells, ranges): 1 where a cell lies in a range."""
+    ranges = np.searchsorted(_UPPER_RANGES, cells.hertz)
+    return torch.from_numpy(ranges[:, None] == 1 + np.arange(len(_UPPER_RANGES))).float()
+
+
 @dataclass(frozen=True)
 class Loss:
     waveform: float = 1.0  # weight of the log of that error
     heard: float = 1.0  # weight of the root of that error
     banded: float = 0.0  # and of that one
+    upper: float = 0.0  # weight of that
+    stepwise: bool = False  # take those roots at each step, so that speech cannot hide noise in its pauses
     compression: float = 0.3  # of magnitudes
     lost: float = 1.5  # how much more a hole in a source counts than an excess
     phase: float = 0.3  # weight of the error that the mixture's phase leaves
@@ -66,7 +77,8 @@ class Loss:
     def of_masks(self, log_mask: Tensor, targets: Targets, cells: Cells) -> Errors:
         power, own, cross, doubt, judged = targets
         mask = log_mask.exp()
-        waveform = ((mask * power - 2 * cross) * mask + own).sum(3).mul(judged[..., 0]).mean(1).clamp(min=0)
+        by_cell = ((mask * power - 2 * cross) * mask + own).mul(judged).mean(1).clamp(min=0)
+        upper = ((by_cell + 0.003 * own.mean(1)) @ _upper_ranges(cells) + 1e-5).log().mean(2)
 
         widths = torch.from_numpy(np.diff(cells.edges)).float()
 
@@ -87,13 +99,17 @@ class Loss:
                 loudness(sums @ _ear_bands(cells)) for sums in (mask * mask * power, *bounds)
             )
             banded = beyond(given, least, most, 1).mean(3) * len(cells)
-        return Errors(waveform, *(error.mul(judged[..., 0]).mean(1) for error in (heard, banded)))
+        heard, banded = (self._over_steps(error * judged[..., 0]) for error in (heard, banded))
+        return Errors(by_cell.sum(2), heard, banded, upper)
+
+    def _over_steps(self, error: Tensor) -> Tensor:
+        return (error + 0.02).sqrt().mean(1).square() if self.stepwise else error.mean(1)
 
     def total(self, errors: Errors) -> Tensor:
         waveform, heard = (errors.waveform + self.good_enough).log(), (errors.heard + 0.02).sqrt()
         each = self.waveform * waveform + self.heard * heard + self.banded * (errors.banded + 0.005).sqrt()
         weights = torch.tensor(self.weights)
-        return (each * weights).mean() / weights.mean()
+        return ((each + self.upper * errors.upper) * weights).mean() / weights.mean()
 
 
 def pitch_templates(cells: Cells, lowest: float, pitches: int) -> Tensor:

@@ -68,7 +68,10 @@ def _voice_in_noise(kinds: Kinds, rooms: Sequence[Recording], store: Store, piec
     noises = [Pool(made[kind], share, (-5, 5)) for kind, share in shares.items()]
     noises += [
         Pool(kinds["noise"], 0.5, (-8, 6)),
-        Pool(kinds["accompaniment"], 0.05, (-5, 5)),
+        Pool(kinds["accompaniment"], 0.08, (-5, 5)),
+        # Played far too fast, voices stand in for babies, animals and hinges.
+        Pool(kinds["singing"], 0.025, (19, 28)),
+        Pool(kinds["readers"], 0.025, (19, 28)),
         Pool(synthetic.babble(store, 2 * pieces, talkers, rooms), 0.14, (-2, 2)),
     ]
     return VoiceInNoise(voices, noises, rooms)
@@ -79,7 +82,8 @@ def denoise(material: Material) -> Recipe:
     split = gather(material.data, kinds, material.store, needed=("readers", "noise"))
     rooms, counts = split.training["rooms"], material.pieces(80)
     mix, held_out = (_voice_in_noise(k, rooms, material.store, n) for k, n in zip(split, counts, strict=True))
-    return Recipe(mix, held_out, Loss(waveform=0.6, heard=1, banded=3, residue=1e-4, pitch=0.03), live=0.4)
+    loss = Loss(0.7, 1, banded=3, upper=0.4, stepwise=True, lost=1.3, residue=2e-5, pitch=0.03)
+    return Recipe(mix, held_out, loss, live=0.4)
 
 
 def _line_ups(kinds: Kinds, material: Material, pieces: int) -> dict[str, dict[str, Part]]:

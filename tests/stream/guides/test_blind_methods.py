@@ -162,8 +162,7 @@ def test_a_live_refit_takes_one_stage_a_hop_and_survives_a_checkpoint(preset, tm
         ("nmf-cfm", cfm.PUBLISHED, 10),
         (
             "group-sparse",
-            {"group-sparse.method": "published", "group-sparse.atoms": 2, "group-sparse.weight": 0.05}
-            | {"group-sparse.refit": 0.5, "group-sparse.iterations": 6},
+            {"group-sparse.method": "published", "group-sparse.atoms": 2, "group-sparse.weight": 0.05},
             6,
         ),
     ],

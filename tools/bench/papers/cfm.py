@@ -1,6 +1,6 @@
 """Creager 2015, sections 5.1 and 5.2: pairs of one-second notes with vibrato, by PG-CFM, NMF-CFM and NMF."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import combinations
 from pathlib import Path
 from typing import Any
@@ -46,11 +46,13 @@ def synthetic(count: int, seed: int = 0) -> Iterator[np.ndarray]:
     return (overlap(note(rng, 2), note(rng, 1)) for _ in range(count))
 
 
-def voices(audio: Path) -> Iterator[np.ndarray]:
-    """Every pair of sung vowels, by the middle second of each."""
-    sounds = [blind.read(path, RATE) for path in sorted(audio.glob("vibrato/voice_*.flac"))]
-    middles = [sound[(len(sound) - RATE) // 2 :][:RATE] for sound in sounds if len(sound) >= RATE]
-    return (overlap(*pair) for pair in combinations(middles, 2))
+def voices(audio: Path) -> Iterator[tuple[np.ndarray, bool]]:
+    """Every pair of sung vowels, by the middle second of each, and whether they are in unison or octaves."""
+    notes = []
+    for path in sorted(audio.glob("vibrato/voice_*.flac")):
+        if len(sound := blind.read(path, RATE)) >= RATE:
+            notes.append((sound[(len(sound) - RATE) // 2 :][:RATE], path.stem.split("_")[2][:-1]))
+    return ((overlap(a, b), one == other) for (a, one), (b, other) in combinations(notes, 2))
 
 
 def by_resynthesis(truths: np.ndarray) -> np.ndarray:
@@ -61,21 +63,28 @@ def by_resynthesis(truths: np.ndarray) -> np.ndarray:
     return np.asarray(sines + 1e-9 * truths.sum(0))  # a source with no partials must still have a score
 
 
-def compare(title: str, cases: list[np.ndarray], papers: dict[str, float]) -> None:
+def compare(title: str, cases: list[np.ndarray], papers: dict[str, float], groups: dict[str, Any]) -> None:
+    """Each of `groups` indexes the cases of one column."""
+
+    def columns(separate: Callable[[np.ndarray], np.ndarray]) -> list[str]:
+        scores = np.array([blind.sdr(separate(case), case) for case in cases])
+        return [blind.quartiles(list(scores[chosen])) for chosen in groups.values()]
+
     def rows() -> Iterator[tuple[object, ...]]:
         for name, (preset, settings) in METHODS.items():
-            scores = [blind.sdr(blind.by_preset(case, RATE, preset, settings), case) for case in cases]
-            yield name, "", blind.quartiles(scores)
-        scores = [blind.sdr(by_resynthesis(case), case) for case in cases]
-        yield "`pg-cfm`, partials resynthesised", papers["resynthesis"], blind.quartiles(scores)
-        scores = [blind.sdr(blind.by_plain_nmf(case, 1024, 2, 50), case) for case in cases]
-        yield "Plain NMF", papers["NMF"], blind.quartiles(scores)
+            yield name, "", *columns(lambda case: blind.by_preset(case, RATE, preset, settings))  # noqa: B023
+        yield "`pg-cfm`, partials resynthesised", papers["resynthesis"], *columns(by_resynthesis)
+        yield "Plain NMF", papers["NMF"], *columns(lambda case: blind.by_plain_nmf(case, 1024, 2, 50))
 
-    header = ("Method", "Thesis", "Here")
+    header = ("Method", "Thesis", *groups)
     print_table(f"{title}: BSS Eval SDR in dB over {len(cases)} mixtures, median [quartiles]", header, rows())
 
 
 def run(audio: Path | None, out: Path | None) -> None:
-    compare("Creager 2015, synthetic notes", list(synthetic(100)), {"resynthesis": 20.2, "NMF": 15.9})
-    if audio and (cases := list(voices(audio))):
-        compare("Creager 2015, sung vowels", cases, {"resynthesis": 9.6, "NMF": 7.3})
+    groups: dict[str, Any] = {"Here": slice(None)}
+    compare("Creager 2015, synthetic notes", list(synthetic(100)), {"resynthesis": 20.2, "NMF": 15.9}, groups)
+    if audio and (pairs := list(voices(audio))):
+        cases, alike = [case for case, _ in pairs], np.array([same for _, same in pairs])
+        kinds = {"Different notes": ~alike, "Unisons and octaves": alike}
+        groups |= {f"{name} ({chosen.sum()})": chosen for name, chosen in kinds.items() if chosen.any()}
+        compare("Creager 2015, sung vowels", cases, {"resynthesis": 9.6, "NMF": 7.3}, groups)

@@ -18,7 +18,7 @@ _FLOOR_MARGIN = 4.0  # a cell of noise seldom lies further above its mean
 def _add_treble(rng: Random, spectrum: np.ndarray, hertz: np.ndarray) -> None:
     """Most recorded speech ends at 8 kHz. Copies of what lies below stand in for the rest."""
     low, high = np.searchsorted(hertz, [4200, 7200])
-    slope = gain(rng.uniform(-9, -2)) * (hertz[high:] / hertz[high]) ** rng.uniform(-3.5, -1)
+    slope = gain(rng.uniform(-8, 2)) * (hertz[high:] / hertz[high]) ** rng.uniform(-3.5, -0.5)
     copied = low + np.arange(len(hertz) - high) % (high - low)
     spectrum[:, high:] += spectrum[:, copied] * slope.astype(np.float32)
 
@@ -58,6 +58,8 @@ class VoiceInNoise:
         narrow = mean[hertz > 10500].mean() < 0.02 * mean[(hertz > 4000) & (hertz < 6000)].mean()
         if narrow and rng.random() < 0.6:
             _add_treble(rng, spectrum, hertz)
+        elif not narrow and rng.random() < 0.4:  # a bright microphone, close to the mouth
+            spectrum *= gain(rng.uniform(3, 14)) ** np.clip((hertz - 4000) / 5000, 0, 1, dtype="f4")
         spectrum *= effects.colour(rng, hertz, 4, 1)
         set_level(spectrum)
         return spectrum
@@ -90,6 +92,8 @@ class VoiceInNoise:
             gains = effects.rest(rng, steps)
         elif chance < 0.33:
             gains[:] = 0
+        if rng.random() < 0.4:  # most streams open before anyone speaks
+            gains *= np.clip((np.arange(steps, dtype="f4") - rng.integers(12, 90)) / 4, 0, 1)[:, None]
         floor = (np.abs(voice[quietest]) ** 2).mean(axis=0) * pool.pauses
         floor *= _FLOOR_MARGIN * min(1, _MOST_DOUBT / (floor.sum() + 1e-12))
         voice *= gains
