@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.compile.kernel import F2, F3
+from ..core.compile.kernel import F2, F3, kernel
 from . import limits
 from .config import registry
 from .config.job import Job, resolve
@@ -24,6 +24,15 @@ from .storage.checkpoint import Checkpoint, reading
 from .storage.profile import Profile
 
 Path = str | os.PathLike[str]
+
+
+@kernel
+def _leave_the_rest(stems: F2) -> None:
+    """The last stem holds the input; take the others from it."""
+    for source in range(len(stems) - 1):
+        rest, stem = stems[len(stems) - 1], stems[source]
+        for n in range(len(rest)):
+            rest[n] -= stem[n]
 
 
 class Separator(Stateful):
@@ -112,12 +121,13 @@ class Separator(Stateful):
                 masks *= 1 - self._floor
                 masks[..., self._floor_source, :] += self._floor
             done = self._deliver(render(spectrum, masks), stems, done)
-        stems[:-1, : max(0, self.latency - self._seen)] = 0  # masks smear sound to before the start
+        if self._seen < self.latency:
+            stems[:-1, : self.latency - self._seen] = 0  # masks smear sound to before the start
         self._seen += len(frames)
         stems[-1] = self._dry(frames)
-        for stem in stems[:-1]:
-            stems[-1] -= stem
-        return dict(zip(self.sources, stems[..., 0] if self._flat else stems, strict=True))
+        _leave_the_rest(stems.reshape(len(stems), frames.size))
+        shaped = stems[..., 0] if self._flat else stems
+        return {name: shaped[n] for n, name in enumerate(self.sources)}
 
     def _deliver(self, audio: F3, stems: F3, done: int) -> int:
         """Append what fits of `audio` to `stems`; less than a hop is left waiting for the next block."""

@@ -1,9 +1,10 @@
-"""The innermost loops of `matmul`, written in LLVM's vectors.
+"""The innermost loops of `matmul` and of the FFT, written in LLVM's vectors.
 
 numba's own vectoriser keeps the sums in memory and runs at a fraction of the speed. Each `make_` function
 gives a numba intrinsic, and is called only when a kernel that uses it is compiled.
 """
 
+import math
 from typing import Any
 
 from .targets import VECTORS_SYMBOL, Vectors, runnable
@@ -12,6 +13,8 @@ LANES = 16
 """Every row is a whole number of this many floats, which is a cache line."""
 PICKED = 4
 """Rows that are taken together, so that they share the loads and stores of the other operand."""
+BUTTERFLIES = 8
+"""Columns that an FFT takes together; its rows are at least this long."""
 
 _FLOATS = {Vectors.SSE2: 4, Vectors.AVX2: 8, Vectors.AVX512: 16, Vectors.NEON: 4}
 # The heights of the tiles of a product, each with its widths; the largest that fits is used. A tile's sums,
@@ -273,3 +276,70 @@ def make_add_row() -> Any:
         return types.void(total, types.int64, types.float32, a, types.int64), emit
 
     return extending.intrinsic(add_row)
+
+
+def _small_transform(builder: Any, points: list[list[Any]]) -> list[list[Any]]:
+    """The DFT of a few vectors, each [real, imaginary]. Points j and -j share their cosine and their sine."""
+    radix = len(points)
+
+    def weighted(terms: list[tuple[float, Any]]) -> Any:
+        total = None
+        for weight, term in terms:
+            if round(weight, 9):  # LLVM drops the products by ±1, and the sums that recur
+                term = builder.fmul(term, term.type(weight), flags=("contract",))
+                total = term if total is None else builder.fadd(total, term, flags=("contract",))
+        return total
+
+    results = []
+    for k in range(radix):
+        result = []
+        for part, sign in (0, 1), (1, -1):
+            terms = [(1.0, points[0][part])]
+            if radix % 2 == 0:
+                terms.append(((-1.0) ** k, points[radix // 2][part]))
+            for j in range(1, (radix + 1) // 2):
+                angle, one, other = math.tau * j * k / radix, points[j], points[-j]
+                terms.append((math.cos(angle), builder.fadd(one[part], other[part])))
+                terms.append((sign * math.sin(angle), builder.fsub(one[1 - part], other[1 - part])))
+            result.append(weighted(terms))
+        results.append(result)
+    return results
+
+
+def make_butterflies(radix: int) -> Any:
+    """For each column, the DFT of `radix` rows of `values`, times `turns`. `plan` is from `fft._passes`."""
+    from numba import extending, types
+    from numba.core import cgutils
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        v = _Emitter(context, builder, BUTTERFLIES)
+        values, turns = (v.data(signature.args[n], arguments[n]) for n in (0, 1))
+        source, step, target, width, imaginary, turn = cgutils.unpack_tuple(builder, arguments[2])
+        factors = [v.spread(v.at(v.at(turns, turn, 1), n, 1)) for n in range(2 * radix)]
+        last = builder.sub(width, width.type(BUTTERFLIES))
+        with cgutils.for_range_slice(builder, width.type(0), width, width.type(BUTTERFLIES)) as (at, _):
+            at = builder.select(builder.icmp_signed("<", at, last), at, last)  # the last two may overlap
+
+            def places(start: Any, stride: Any, row: int) -> list[Any]:
+                real = v.at(v.at(values, builder.add(start, at), 1), row, stride)
+                return [real, v.at(real, imaginary, 1)]
+
+            points = [[v.load(place) for place in places(source, step, j)] for j in range(radix)]
+            for k, (x, y) in enumerate(_small_transform(builder, points)):
+                if k:
+                    xc, xs, yc, ys = (
+                        builder.fmul(part, factor, flags=("contract",))
+                        for part in (x, y)
+                        for factor in factors[2 * k : 2 * k + 2]
+                    )
+                    x, y = (
+                        builder.fsub(xc, ys, flags=("contract",)),
+                        builder.fadd(xs, yc, flags=("contract",)),
+                    )
+                for part, place in zip((x, y), places(target, width, k), strict=True):
+                    v.store(part, place)
+
+    def butterflies(_: Any, values: Any, turns: Any, plan: Any) -> Any:
+        return types.void(values, turns, types.UniTuple(types.int64, 6)), emit
+
+    return extending.intrinsic(butterflies)

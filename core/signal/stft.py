@@ -32,16 +32,6 @@ def window_pair(length: int, synthesis: int, hop: int) -> tuple[F1, F1]:
     return analysis.astype(np.float32), (product / analysis[-synthesis:]).astype(np.float32)
 
 
-def forward(frames: np.ndarray) -> np.ndarray:
-    """Real FFT of the last axis, divided by its length. (Only a scaled numpy FFT stays in float32.)"""
-    return np.fft.rfft(frames, norm="forward")
-
-
-def inverse(spectrum: np.ndarray) -> np.ndarray:
-    """Undo `forward`, but for a factor of the length that the caller folds into its window."""
-    return np.fft.irfft(spectrum)
-
-
 @kernel
 def cut_frames(signal: F2, start: int, hop: int, window: F1, frames: F3) -> None:
     """Fill `frames` (hops, channels, length) with windowed stretches of `signal` (channels, samples)."""

@@ -31,6 +31,5 @@ def as_frames(block: Any, channels: int | None = None) -> tuple[F2, int]:
         with np.errstate(over="ignore"):
             frames = frames.astype(np.float32)
     finite = np.isfinite(frames)
-    if finite.all():
-        return frames, 0
-    return np.where(finite, frames, np.float32(0)), int(finite.size - np.count_nonzero(finite))
+    replaced = int(finite.size - np.count_nonzero(finite))
+    return np.where(finite, frames, np.float32(0)) if replaced else frames, replaced

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.compile.kernel import C3, F2, F3
-from ...core.signal import stft
+from ...core.signal import fft, stft
 from ..config.settings import setting
 from ..errors import UnbraidWarning
 from .grid import Grid
@@ -49,13 +49,13 @@ class _Pass(Stateful):
     def __call__(self, estimate: C3, masked: C3, freedom: F2) -> tuple[C3, C3, F2]:
         grid = self.grid
         audio = np.empty((len(estimate) * grid.hop, grid.channels), np.float32)
-        stft.overlap_add(stft.inverse(estimate), self.window, self.pending, audio)
+        stft.overlap_add(fft.inverse(estimate), self.window, self.pending, audio)
         signal = np.ascontiguousarray(np.concatenate([self.signal, audio.T], axis=1))
         self.signal[:] = signal[:, len(audio) :]
         frames = np.empty((len(estimate), grid.channels, grid.window), np.float32)
         stft.cut_frames(signal, 0, grid.hop, grid.windows[0], frames)
         masked, freedom = self.masked(masked), self.freedom(freedom)
-        return masked + freedom[:, None] * (stft.forward(frames) - masked), masked, freedom
+        return masked + freedom[:, None] * (fft.forward(frames) - masked), masked, freedom
 
 
 class ConsistentRenderer(Renderer):

@@ -4,15 +4,23 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...core.compile.kernel import F2
-from ...core.signal import stft
+from ...core.compile.kernel import F2, kernel
+from ...core.signal import fft, stft
 from .grid import Grid
 from .stage import Frames
 from .state import Stateful
 
 _BATCH_VALUES = 2**17  # samples in one batch of frames: few Python calls, yet within the cache
 _MOST_HOPS = 64
-_LOUDEST = 1e12  # keeps power within float32
+_LOUDEST = np.float32(1e12)  # keeps power within float32
+
+
+@kernel
+def _limit(signal: F2, start: int, count: int) -> None:
+    for channel in range(len(signal)):
+        new = signal[channel, start:]
+        for n in range(count):
+            new[n] = min(max(new[n], -_LOUDEST), _LOUDEST)
 
 
 class Framer(Stateful):
@@ -36,14 +44,14 @@ class Framer(Stateful):
         while len(block):
             room = self.signal.shape[1] - self.filled
             piece, block = block[:room], block[room:]
-            target = self.signal[:, self.filled : self.filled + len(piece)]
-            np.minimum(np.maximum(piece.T, -_LOUDEST, out=target), _LOUDEST, out=target)
+            self.signal[:, self.filled : self.filled + len(piece)] = piece.T
+            _limit(self.signal, self.filled, len(piece))
             self.filled += len(piece)
             count = (self.filled - self.kept) // grid.hop
             if not count:
                 return
             stft.cut_frames(self.signal, self.start, grid.hop, grid.windows[0], self._frames[:count])
-            spectrum = stft.forward(self._frames[:count])
+            spectrum = fft.forward(self._frames[:count])
             power = np.empty((count, grid.bands), np.float32)
             stft.band_power(spectrum, grid.edges, power)
             yield Frames(grid, self.hops, spectrum, power, self.signal, self.start)

@@ -10,7 +10,7 @@ from ...core.network import features, layers, stereo_cues
 from ...core.network.architecture import CUES_INPUT
 from ...core.network.cells import STEP_SECONDS, sharpness
 from ...core.network.program import assemble
-from ...core.signal import downmix, stft
+from ...core.signal import downmix, fft, stft
 from ..errors import InputError
 from ..storage.network_file import GuideFile
 from .stage import Context, Frames
@@ -100,7 +100,7 @@ class RunningNetwork(Stateful):
             return frames.spectrum
         cut = np.empty((len(frames) * self.split, self.grid.channels, len(self.window)), np.float32)
         stft.cut_frames(frames.signal, frames.start + self.offset, self.step, self.window, cut)
-        return stft.forward(cut)
+        return fft.forward(cut)
 
     def listen(self, frames: Frames) -> F3:
         """The cues (steps, cells, columns), with any columns for the dictionaries still to fill."""

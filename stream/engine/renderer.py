@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...core.compile.kernel import C3, F3
-from ...core.signal import stft
+from ...core.signal import fft, stft
 from .stage import Context
 from .state import Stateful
 
@@ -32,5 +32,5 @@ class Renderer(Stateful):
         """One hop of audio for each hop given: (sources - 1, samples, channels)."""
         audio = np.empty((len(self.pending), len(masks) * self.grid.hop, self.grid.channels), np.float32)
         for source, masked in enumerate(self.spectra(spectrum, masks)):
-            stft.overlap_add(stft.inverse(masked), self.window, self.pending[source], audio[source])
+            stft.overlap_add(fft.inverse(masked), self.window, self.pending[source], audio[source])
         return audio

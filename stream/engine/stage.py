@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...core.compile.kernel import C3, F1, F2, F3, kernel
-from ...core.signal import stft
+from ...core.signal import fft, stft
 from ..config.job import Job
 from ..errors import InputError
 from .grid import Grid
@@ -57,7 +57,7 @@ class Frames:
         """The spectrum (hops, channels, bins) by another window, of the grid's length."""
         frames = np.empty((len(self), self.grid.channels, self.grid.window), np.float32)
         stft.cut_frames(self.signal, self.start, self.grid.hop, window, frames)
-        return stft.forward(frames)
+        return fft.forward(frames)
 
 
 @kernel

@@ -19,6 +19,7 @@ from .learned import Annotator
 _ATOMS = 64  # of each example
 _MEMORY_SECONDS = 6.0
 _REGION_OCTAVES = 0.3
+_BANDS_AT_ONCE = 64
 _DISTANT = 0.02  # how much a label counts in a region of frequency far from its own
 
 
@@ -61,14 +62,14 @@ class Line(Guide):
         weight = np.sqrt(power / power.mean())[:, None] * (labels.confidence > 0)
         heard = np.clip(labels.share * 1.06 - 0.03, 0, 1) * weight
         heard /= heard.sum(axis=(0, 2), keepdims=True) + 1e-9
-        octaves = np.log2(self.grid.band_hz + 30)
-        for table, side in zip(self.table, (line, 1 - line), strict=True):
-            counts = (heard * side[:, None] ** 2).sum(axis=0)
-            for band, octave in enumerate(octaves):
-                nearness = np.exp(-0.5 * ((octaves - octave) / _REGION_OCTAVES) ** 2)
-                table[:, band] = (counts * (nearness + _DISTANT)).sum(axis=1) + 1e-9
-            table **= 2  # the guide leaks, which evens out the counts
-            table /= table.sum(axis=0)
+        octaves = np.log2(self.grid.band_hz + 30).astype(np.float32)
+        counts = np.stack([(heard * side[:, None] ** 2).sum(axis=0) for side in (line, 1 - line)])
+        for first in range(0, len(octaves), _BANDS_AT_ONCE):
+            bands = slice(first, first + _BANDS_AT_ONCE)
+            apart = np.minimum(np.abs(octaves - octaves[bands, None]) / _REGION_OCTAVES, 8)
+            self.table[..., bands] = np.einsum("tsb,nb->tsn", counts, np.exp(-0.5 * apart**2) + _DISTANT)
+        self.table[...] = (self.table + 1e-9) ** 2  # the guide leaks, which evens out the counts
+        self.table /= self.table.sum(axis=1, keepdims=True)
         right, chance = (self.opinion(line) * heard).sum() / max(heard.sum(), 1e-9), 1 / len(self.taught)
         self.sure = self.settings.confidence * max(float(right - chance) / (1 - chance + 1e-9), 0) ** 2
 

@@ -101,10 +101,14 @@ def _split(power: F2, hints: Hints, settings: Settings) -> np.ndarray:
     return parts
 
 
-def _teach(pipeline: Pipeline, power: F2, masks: np.ndarray, said: Hints) -> None:
+def _given_whole(said: Hints) -> np.ndarray:
+    """The frames in which the labels leave nothing open."""
+    return np.asarray((said.confidence > 0.5).all(axis=(1, 2)))
+
+
+def _teach(pipeline: Pipeline, power: F2, masks: np.ndarray, clean: np.ndarray) -> None:
     """Take each source's part of the frames as its example, unless the user gave one."""
     grid, settings = pipeline.context.grid, pipeline.context.job.section("nmf")
-    clean = (said.confidence > 0.5).all(axis=(1, 2))
     for source in np.flatnonzero(~pipeline.taught):
         own = power * np.maximum(masks[:, source], 1e-3) ** 2
         chance = (own / power.mean()).sum(axis=1, dtype=np.float64) ** 0.4 * np.where(clean, 1, _OVERLAPPED)
@@ -126,11 +130,11 @@ def _first_scout(pipeline: Pipeline) -> Pipeline:
     return scout
 
 
-def _first_split(
+def _first_hints(
     pipeline: Pipeline, scout: Pipeline, labels: Sequence[Label], columns: Sequence[np.ndarray]
-) -> np.ndarray:
+) -> Hints:
     context, (power, share, confidence, guessed_share, guessed_confidence) = pipeline.context, columns
-    hints, said = Hints(guessed_share, guessed_confidence), Hints(share.copy(), confidence.copy())
+    hints, said = Hints(guessed_share, guessed_confidence), Hints(share, confidence)
     lines = [guide for guide in (*pipeline.guides, *scout.guides) if isinstance(guide, Line)]
     if lines:  # it only passed the line through, and has no opinion yet
         hints = Hints.none(*share.shape)
@@ -138,12 +142,13 @@ def _first_split(
     if not named.all() and not hints.confidence.any():
         # Nothing else says what the unnamed sources are like: most likely, like what lies beside the labels.
         unnamed = np.broadcast_to((~named / (~named).sum())[:, None], share.shape).astype(np.float32)
+        said = Hints(share.copy(), confidence.copy())
         said.add(unnamed, (confidence == 0) * np.where(labelled, _OUTSIDE_BOX, _BESIDE).astype(np.float32))
     for guide in lines[:1]:
         guide.calibrate(power, guessed_share[:, 0], said)
         hints.add(guide.opinion(guessed_share[:, 0]), guide.sure)
     hints.add(said.share, said.confidence)
-    return _split(power, hints, context.job.section("nmf"))
+    return hints
 
 
 def _learn_first(pipeline: Pipeline, labels: Sequence[Label], excerpts: Excerpts) -> float:
@@ -157,8 +162,11 @@ def _learn_first(pipeline: Pipeline, labels: Sequence[Label], excerpts: Excerpts
 
     if not (columns := _sample(pipeline.context, new_scout, labels, excerpts)):
         return 0
-    _teach(pipeline, columns[0], _first_split(pipeline, scouts[0], labels, columns), Hints(*columns[1:3]))
-    return len(columns[0]) * pipeline.context.grid.hop_seconds
+    hints = _first_hints(pipeline, scouts.pop(), labels, columns)
+    power, clean = columns[0], _given_whole(Hints(*columns[1:3]))
+    del columns
+    _teach(pipeline, power, _split(power, hints, pipeline.context.job.section("nmf")), clean)
+    return len(power) * pipeline.context.grid.hop_seconds
 
 
 def _learn_again(pipeline: Pipeline, labels: Sequence[Label], excerpts: Excerpts) -> None:
@@ -167,7 +175,9 @@ def _learn_again(pipeline: Pipeline, labels: Sequence[Label], excerpts: Excerpts
         power, *columns = _sample(context, partial(Pipeline, context, pipeline.model), labels, excerpts)
     said, hints = Hints(*columns[:2]), Hints(*columns[2:])
     hints.add(said.share, said.confidence)
-    _teach(pipeline, power, _split(power, hints, context.job.section("nmf")), said)
+    clean = _given_whole(said)
+    del columns, said
+    _teach(pipeline, power, _split(power, hints, context.job.section("nmf")), clean)
 
 
 def learn_labels(pipeline: Pipeline, context: Context, labels: Sequence[Label], excerpts: Excerpts) -> None:

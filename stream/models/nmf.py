@@ -94,7 +94,7 @@ class Nmf(Model):
 
     def explain(self, power: F2, hints: Hints) -> F3:
         parts, options = self.online.factorise(power, hints.share, hints.confidence), self.options
-        trust = options.example_trust if FIXED in self.online.status else options.trust
+        trust = options.example_trust if FIXED in self.online.status.tolist() else options.trust
         _blend(parts, options.sharpness / options.exponent, trust, hints.share, hints.confidence)
         return parts
 

@@ -6,7 +6,7 @@ from ...core.compile.kernel import F2
 from ...core.nmf.batch import BatchNmf, divergence
 from ...core.nmf.online import LEARNING, OnlineNmf, Tuning
 from ...core.nmf.replay import Replay, ReplayNmf
-from ...core.signal import stft
+from ...core.signal import fft, stft
 
 ATOMS = 32
 FLOOR = 1e-4
@@ -16,7 +16,7 @@ def spectra(audio: np.ndarray, window: int) -> tuple[F2, F2]:
     """Training and held-out frames of power, at unit mean: Itakura-Saito ignores a frame's level."""
     frames = np.lib.stride_tricks.sliding_window_view(audio.astype(np.float32), window)[:: window // 4]
     taper = stft.window_pair(window, window, window // 4)[0]
-    power = np.abs(stft.forward(frames * taper)[:, 1:]) ** 2
+    power = np.abs(fft.forward(frames * taper)[:, 1:]) ** 2
     power = power[power.mean(axis=1) > 1e-8 * power.mean()]
     power /= power.mean(axis=1, keepdims=True)
     held_out = np.arange(len(power)) // 32 % 10 == 5  # in runs, as neighbouring frames overlap

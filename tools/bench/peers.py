@@ -117,7 +117,8 @@ def _bare_transform(audio: np.ndarray) -> Callable[[], None]:
     def run() -> None:
         out = np.zeros((len(frames) + 3, hop), np.float32)
         for first in range(0, len(frames), 64):
-            back = stft.inverse(stft.forward(frames[first : first + 64] * analysis)) * synthesis
+            spectra = np.fft.rfft(frames[first : first + 64] * analysis, norm="forward")  # single precision
+            back = np.fft.irfft(spectra) * synthesis
             for part in range(4):
                 out[first + part : first + part + len(back)] += back[:, part * hop : (part + 1) * hop]
 

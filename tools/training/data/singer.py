@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ....core.signal import stft
+from ....core.signal import fft
 from .midi import PIECE_SECONDS, Note, Random, melody
 
 RATE = 16000
@@ -20,7 +20,7 @@ def wander(rng: Random, count: int, period: float) -> np.ndarray:
 
 def _spectra(samples: np.ndarray) -> np.ndarray:
     frames = np.lib.stride_tricks.sliding_window_view(samples.astype(np.float32), _WINDOW)[::_HOP]
-    return stft.forward(frames * np.hanning(_WINDOW).astype(np.float32))
+    return fft.forward(frames * np.hanning(_WINDOW).astype(np.float32))
 
 
 def _envelopes(speech: np.ndarray, rate: int) -> tuple[np.ndarray, np.ndarray, float]:
