@@ -4,9 +4,7 @@ summary: Sources marked by labels on the recording itself
 guides: [taught]
 model: nmf
 latency: 400
-window: 0.096
-hop: 0.032
-detail: 3000
+window: 0.08
 nmf:
   # Kullback-Leibler on a compressed magnitude scores better here than Itakura-Saito on power.
   beta: 1

@@ -43,7 +43,8 @@ def _circle(parts: np.ndarray) -> F2:
 @lru_cache(maxsize=8)
 def _plan(length: int) -> _Plan | None:
     """None for a length that is very short, odd, or has a prime factor above five."""
-    half, turns = length // 2, []
+    half = length // 2
+    turns: list[np.ndarray] = []
     columns = next((n for n in range(int(half**0.5), simd.BUTTERFLIES - 1, -1) if half % n == 0), 0)
     if length % 2 or not columns or not _radices(half):
         return None
