@@ -12,7 +12,7 @@ from ..engine.grid import Grid
 from ..errors import InputError
 from .archive import read_archive, write_archive
 
-VERSION = 2  # version 1 has no verdicts
+VERSION = 2  # version 1 has no `verdicts` or `calls_only`
 _TRUSTED = 0.9  # of the example's bandwidth; its anti-aliasing filter shapes the rest
 _TREBLE_SLOPE = -3.0  # power goes as frequency to this, above what the example holds
 
@@ -22,13 +22,15 @@ class Profile:
     """Power spectra (atoms, bands), each peaking at 1, at the frequencies `hertz`.
 
     `window` is the analysis window's length in seconds. `verdicts` say, by the name of a trained guide, the
-    most of the example's energy that it gave to each of its own sources.
+    most of the example's energy that it gave to each of its own sources. `calls_only` marks an animal's calls
+    without their background, as the `field` model learns them.
     """
 
     spectra: F2
     hertz: F1
     window: float
     verdicts: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+    calls_only: bool = False
 
     @classmethod
     def of(cls, spectra: F2, grid: Grid) -> "Profile":
@@ -58,7 +60,8 @@ class Profile:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         arrays = {"decibels": (10 * np.log10(self.spectra)).astype("<f2"), "hertz": self.hertz.astype("<f4")}
-        write_archive(path, "profile", VERSION, {"window": self.window, "verdicts": self.verdicts}, arrays)
+        meta = {"window": self.window, "verdicts": self.verdicts, "calls_only": self.calls_only}
+        write_archive(path, "profile", VERSION, meta, arrays)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Profile":
@@ -81,7 +84,9 @@ class Profile:
                 raise ValueError
         except (KeyError, TypeError, ValueError, AttributeError):
             raise InputError(f"{path}: damaged, or not an Unbraid profile") from None
-        return cls(_power(decibels), hertz.astype(np.float32), window, verdicts)
+        return cls(
+            _power(decibels), hertz.astype(np.float32), window, verdicts, meta.get("calls_only") is True
+        )
 
 
 def _power(decibels: np.ndarray) -> F2:

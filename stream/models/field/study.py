@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import chain
 
 import numpy as np
@@ -79,7 +80,7 @@ class _Notes:
         chance = np.ones(len(calls)) if len(self.kept) == self.kept.capacity else self.weigh(calls)
         steps = np.cumsum(chance * (1 - (1 - _CONTESTED) * doubt))
         drawn = np.unique(np.searchsorted(steps, (np.arange(HEARD_ATOMS) + 0.5) / HEARD_ATOMS * steps[-1]))
-        return Profile.of(calls[drawn], grid)
+        return replace(Profile.of(calls[drawn], grid), calls_only=True)
 
 
 def _stretches(labels: Sequence[Label], lead_in: float) -> Iterator[tuple[float, list[Label]]]:
