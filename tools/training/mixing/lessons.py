@@ -19,8 +19,8 @@ from .mixture import Lesson, Mixture, mixture_of
 
 
 def lesson_context() -> Context:
-    """The `examples` preset, with the window and the band of the network."""
-    job = resolve(example_names=("a", "b"), settings={"window": 0.064})
+    """The `examples` preset, with the window, the step and the band of the network."""
+    job = resolve(example_names=("a", "b"), settings={"window": 0.064, "hop": 0.016, "detail": 4000})
     return Context(example_grid(16000, 1, job.engine), job, 0)
 
 
