@@ -18,7 +18,7 @@ from .pitch_kalman import COURSE, HEIGHT, advance, correct, restart, surprise
 _DOUBT = FIELDS  # the error to expect in its log pitch
 _WEIGHT = FIELDS + 1  # 0 when faint, 1 when loud
 _AGE = FIELDS + 2  # seconds since its pitch last jumped
-_TRAIT = FIELDS + 3  # from here on, traits whose squared distances are costs
+_TRAIT = FIELDS + 3  # from here on, traits whose squared distances are costs; the first two follow the pitch
 _TRAITS = 4 + FIELDS - PROFILE
 VOICE = _TRAIT + _TRAITS
 
@@ -37,6 +37,9 @@ _LEVEL = 0.1  # ... log power,
 _WAVER = 2.0  # ... log glide,
 _COLOUR = 1.0  # ... and the first harmonics' profile
 _MEMORY = 10.0  # of the traits, s
+_STALE = 2.5  # a pitch held for this long says half as much of who plays it, s
+_MEETING = 0.015  # once two pitches come this near, which is the higher says little of who plays it,
+_MET = 10.0  # ... so they count as held for this long, s
 _QUIET = 0.007  # part of the recent power at which a voice has half its weight
 _LOUD_MEMORY = 3.0  # of that power, s
 _SURE = 0.001  # error of a steady log pitch
@@ -86,6 +89,8 @@ def _describe(chord: D2, loudness: float, hop: float, voices: D2) -> None:
         voice[_DOUBT] = _SURE + _GLIDE_DOUBT * abs(voice[GLIDE])
         for other in range(len(chord)):
             if other != v and chord[other, PITCH] > 0:
+                if abs(chord[other, PITCH] - pitch) < _MEETING * pitch:
+                    voice[_AGE] = max(voice[_AGE], _MET)
                 apart = (chord[other, PITCH] - pitch) / (_NEAR * bin_hz)
                 voice[_DOUBT] += _PULL * bin_hz / pitch / (1 + apart**4)
         voice[_TRAIT] = math.sqrt(_REGISTER) * math.log(pitch)
@@ -122,9 +127,9 @@ def _seat_cost(player: D1, voice: D1, hop: float) -> float:
     """The cost of a player taking a voice, perhaps a silent one, for one hop."""
     if voice[PITCH] <= 0:
         return _stop_cost(player)
-    distance = 0.0
+    distance, fresh = 0.0, 1 / (1 + (voice[_AGE] / _STALE) ** 2)
     for trait in range(_TRAITS):
-        distance += (voice[_TRAIT + trait] - player[_HABIT + trait]) ** 2
+        distance += (voice[_TRAIT + trait] - player[_HABIT + trait]) ** 2 * (fresh if trait < 2 else 1.0)
     known = player[_HEARD] / (player[_HEARD] + _ACQUAINTED)
     rate = known * _HABIT_RATE * math.log(1 + distance) + (1 - known) * _STRANGER_RATE
     rate += 0.0 if player[_TENURE] > 0 else _NEWCOMER_RATE
