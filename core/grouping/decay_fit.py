@@ -32,18 +32,19 @@ _STRIKING = 0.01  # ... and weaker ones than this no strike
 _MEMORY = 1.0  # of that power, s
 _DRIFT = 0.01  # a peak continues a mode within a bin and this part of its frequency
 _FIT_WEIGHT = 0.4  # a peak's weight in the line is its relative power to this power
-_OVERRUN = 4  # a mode that has vanished would have lasted at most this many times as long
+_OVERRUN = 4  # a mode that has vanished would have lasted at most this many times as long,
+_GRACE = 0.05  # ... and this much more, s
 
 
 @kernel
-def length(mode: D1, strongest: float, hop: float) -> float:
+def length(mode: D1, strongest: float) -> float:
     """How long a mode will last, predicted from its level and its slope so far."""
     w, t, tt, y, ty = mode[_W], mode[_T], mode[_TT], mode[_Y], mode[_TY]
     fall = (t * y - w * ty) / (w * tt - t * t + 1e-6 * w * w)
     level = max(_FLOOR * math.log(10) / 10 + math.log(mode[TOP] / strongest), 1.0)
     predicted = level / max(fall, _SLOWEST)
     # A mode that has vanished early, into noise or under a neighbour, had no such future.
-    return predicted if mode[_OPEN] else min(predicted, _OVERRUN * (mode[LAST] - mode[BORN] + hop))
+    return predicted if mode[_OPEN] else min(predicted, _OVERRUN * (mode[LAST] - mode[BORN]) + _GRACE)
 
 
 @inline

@@ -32,13 +32,15 @@ from .decay_mixture import classify
 
 _MODES, _FUNDAMENTALS, _NOTES = 32, 8, 6  # the most of each that one strike is explained with
 
-_GENTLE, _STEEP = 0.5, 1.0  # fall of log length with log frequency
+_GENTLE, _STEEP = 0.5, 1.25  # fall of log length with log frequency
 _SCATTER = 0.5  # of log length about that line
-_COMPRESSION = 0.3  # a mode's weight is its energy to this power
+_COMPRESSION = 0.22  # a mode's weight is its energy to this power
 _FUNDAMENTAL = 3.0  # log-likelihood ratios: of a mode that is a note's fundamental,
 _HARMONIC = 3.5  # ... a harmonic on its line,
 _OVERTONE = 2.2  # ... and any other overtone on its line
 _DETUNING = 0.003  # of a harmonic, as a part of its frequency
+_STRETCH = 0.002  # the most that a stiff string raises its partial n, as a part of n² - 1
+_BRIGHTEST = 6.0  # harmonic n seldom has more than this over n² of the strongest mode's energy
 _NOTE_COST = 1.0
 _BETWEEN_COST = 0.6  # more for a source midway, whose looser model would otherwise fit everything
 _CHORD_COST = 0.8  # more for each further note of one source
@@ -46,10 +48,11 @@ _HOLLOW_COST = 0.6  # of a string with no second, or no third, harmonic
 _BRIEFEST = 0.8  # a fundamental that lasts less than this at 500 Hz is rather a knock, s
 _SETTLING = 0.8  # a strike is regrouped for at least this long, s
 _SKIRT = 0.02
-_STRETCH = 0.015  # the most that a stiff string raises a harmonic, as a part of its frequency
+_MOST_STRETCH = 0.015  # of any harmonic, as a part of its frequency
 _LOWEST_HARMONIC = 1.5  # ratio to the fundamental above which a mode may be a harmonic,
 _LOWEST_OVERTONE = 2.3  # ... or a bar's overtone
 _BRIEF_HZ = 500  # where _BRIEFEST holds; lower notes must last longer
+_MOST_LOAN = 0.5  # of a fundamental's energy that may belong to another source's harmonic
 _EARLY = 0.2  # a strike is first grouped this long before it is output, s
 
 
@@ -58,7 +61,7 @@ def _mistuning(ratio: float) -> tuple[int, float]:
     """The harmonic nearest to a ratio of frequencies, and the squared error in units of the tolerance."""
     number = max(int(ratio + 0.4), 1)
     error = ratio / number - 1
-    allowed = _DETUNING + (_STRETCH if error > 0 else 0.0)
+    allowed = _DETUNING + (min(_STRETCH * (number**2 - 1), _MOST_STRETCH) if error > 0 else 0.0)
     return number, (error / allowed) ** 2
 
 
@@ -72,6 +75,7 @@ def _explain(hz: D1, lengths: D1, weights: D1, root: int, hardness: float, gains
             off_line = ((math.log(lengths[m] / lengths[root]) + slope * math.log(ratio)) / _SCATTER) ** 2
             number, error = _mistuning(ratio)
             harmonic = (1 - hardness) * math.exp(_HARMONIC - 0.5 * error) / math.sqrt(number / 2)
+            harmonic /= max(weights[m] ** (1 / _COMPRESSION) * number**2 / _BRIGHTEST, 1.0)
             other = hardness * math.exp(_OVERTONE) if ratio > _LOWEST_OVERTONE else 0.0
             gains[m] = weights[m] * max(
                 math.log(harmonic + other + 1e-9) - 1.5 * math.log(1 + off_line / 3), 0.0
@@ -128,7 +132,7 @@ def _choose(gains: D2, costs: D1, sources: int, notes: I1) -> int:
 
 
 @kernel
-def group(modes: D2, strike: float, hop: float, sources: int, by_mixture: bool) -> None:
+def group(modes: D2, strike: float, sources: int, by_mixture: bool) -> None:
     """Set the OWNER of the strongest modes of one strike. Those that no note explains have none."""
     rows, count, strongest = np.empty(_MODES + 1, np.int64), 0, 0.0
     for row in range(len(modes)):
@@ -142,7 +146,7 @@ def group(modes: D2, strike: float, hop: float, sources: int, by_mixture: bool) 
         return
     hz, lengths, weights = np.empty(count), np.empty(count), np.empty(count)
     for m in range(count):
-        hz[m], lengths[m] = modes[rows[m], HZ], length(modes[rows[m]], strongest, hop)
+        hz[m], lengths[m] = modes[rows[m], HZ], length(modes[rows[m]], strongest)
         weights[m] = (modes[rows[m], ENERGY] / modes[rows[0], ENERGY]) ** _COMPRESSION
     if by_mixture:
         owners = np.empty(count, np.int64)
@@ -179,7 +183,7 @@ def group(modes: D2, strike: float, hop: float, sources: int, by_mixture: bool) 
                     if gains[lower, m] > 0 and _mistuning(hz[m] / hz[base])[0] == number + 1:
                         expected = math.sqrt(modes[rows[m], ENERGY] * modes[rows[base], ENERGY])
                         modes[rows[root], PARTNER] = lower % sources
-                        modes[rows[root], LOAN] = min(expected / modes[rows[root], ENERGY], 1.0)
+                        modes[rows[root], LOAN] = min(expected / modes[rows[root], ENERGY], _MOST_LOAN)
 
 
 @kernel
@@ -245,5 +249,5 @@ def divide(
         for strike in strikes:
             # A strike is first grouped when the late reader nears it, with all that is known by then.
             if strike > 0 and lag - _EARLY - lead <= now - strike <= max(lag, _SETTLING):
-                group(modes, strike, hop, shares.shape[1], by_mixture)
+                group(modes, strike, shares.shape[1], by_mixture)
         _draw(modes, now - lag, lead, late[t], hz, blur, shares[t])
