@@ -42,6 +42,4 @@ def test_a_modes_length_is_predicted_from_its_opening(decibels_a_second):
         decay_fit.listen(found, power, layout, now, 1.0, table, recent)
     (mode,) = table[table[:, decay_fit.HITS] > 0]
     assert mode[decay_fit.HZ] == pytest.approx(440)
-    assert decay_fit.length(mode, mode[decay_fit.TOP], 0.01) == pytest.approx(
-        60 / decibels_a_second, rel=0.01
-    )
+    assert decay_fit.length(mode, mode[decay_fit.TOP]) == pytest.approx(60 / decibels_a_second, rel=0.01)
