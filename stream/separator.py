@@ -1,7 +1,6 @@
 """The engine: blocks of audio in, blocks of stems out."""
 
 import os
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -18,7 +17,6 @@ from .engine.grid import plan
 from .engine.pipeline import Pipeline
 from .engine.stage import Context
 from .engine.state import Delay, Stateful
-from .errors import UnbraidWarning
 from .guides.labels import Labels
 from .labels.label import Label
 from .learning.priming import Excerpts, one_channel, prime_with
@@ -154,9 +152,6 @@ class Separator(Stateful):
 
         index = self._job.source_index(source)
         profile = profile_from(example, source, self._context)
-        if profile.calls_only and self._job.engine.model != "field":
-            message = f"the profile of {source} was learned for field recordings; add --preset field"
-            warnings.warn(message, UnbraidWarning, stacklevel=2)
         for pipeline in self._pipelines:
             pipeline.teach(index, profile)
         self._profiles.pop(self.sources[index], None)

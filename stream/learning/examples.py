@@ -1,6 +1,7 @@
 """Learns a profile from example recordings of any length, in bounded memory."""
 
 import os
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from itertools import chain
@@ -17,7 +18,7 @@ from ..engine.blocks import as_frames
 from ..engine.framer import Framer
 from ..engine.grid import Grid, example_grid
 from ..engine.stage import Context, Frames, Hints
-from ..errors import InputError
+from ..errors import InputError, UnbraidWarning
 from ..models.nmf import Settings
 from ..storage.archive import is_archive
 from ..storage.network_file import shipped_names
@@ -137,10 +138,20 @@ def learn_profile(
     return _checked(_study(batches(), grid, job, check.name), check, job)
 
 
+def _stored(path: Path, name: str, job: Job) -> Profile:
+    profile = Profile.load(path)
+    if profile.calls_only and job.engine.model != "field":
+        message = f"the profile of {name} was learned for field recordings; add --preset field"
+        warnings.warn(message, UnbraidWarning, stacklevel=1)
+    return profile
+
+
 def profile_from(example: Any, name: str, context: Context) -> Profile:
     """`example` is a recording's or a profile's path, or samples at the stream's own rate."""
     if isinstance(example, str | os.PathLike):
-        return Profile.load(example) if is_archive(example) else learn_profile([example], context.job)
+        if is_archive(example):
+            return _stored(example, name, context.job)
+        return learn_profile([example], context.job)
     samples = as_frames(example)[0]
     if not 1 <= samples.shape[1] <= limits.MAX_CHANNELS:
         raise InputError(f"the example of {name} has shape {samples.shape}, not (frames, channels)")

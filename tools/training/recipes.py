@@ -82,7 +82,7 @@ def denoise(material: Material) -> Recipe:
     split = gather(material.data, kinds, material.store, needed=("readers", "noise"))
     rooms, counts = split.training["rooms"], material.pieces(80)
     mix, held_out = (_voice_in_noise(k, rooms, material.store, n) for k, n in zip(split, counts, strict=True))
-    loss = Loss(0.7, 1, banded=3, upper=0.4, stepwise=True, lost=1.3, residue=2e-5, pitch=0.03)
+    loss = Loss(waveform=0.7, banded=3, upper=0.4, stepwise=True, lost=1.3, residue=2e-5, pitch=0.03)
     return Recipe(mix, held_out, loss, live=0.4)
 
 

@@ -1,6 +1,8 @@
 """Creager 2015, sections 5.1 and 5.2: pairs of one-second notes with vibrato, by PG-CFM, NMF-CFM and NMF."""
 
+import re
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import combinations
 from pathlib import Path
 from typing import Any
@@ -46,13 +48,20 @@ def synthetic(count: int, seed: int = 0) -> Iterator[np.ndarray]:
     return (overlap(note(rng, 2), note(rng, 1)) for _ in range(count))
 
 
-def voices(audio: Path) -> Iterator[tuple[np.ndarray, bool]]:
-    """Every pair of sung vowels, by the middle second of each, and whether they are in unison or octaves."""
+def voices(audio: Path) -> Iterator[tuple[np.ndarray, bool | None]]:
+    """Every pair of sung vowels, by the middle second of each, and whether they are in unison or octaves.
+
+    That is known only of files whose names give the note, as `voice_male_C4_a.flac` does.
+    """
     notes = []
     for path in sorted(audio.glob("vibrato/voice_*.flac")):
         if len(sound := blind.read(path, RATE)) >= RATE:
-            notes.append((sound[(len(sound) - RATE) // 2 :][:RATE], path.stem.split("_")[2][:-1]))
-    return ((overlap(a, b), one == other) for (a, one), (b, other) in combinations(notes, 2))
+            named = re.search(r"_([A-G]s?)\d", path.stem)
+            notes.append((sound[(len(sound) - RATE) // 2 :][:RATE], named and named[1]))
+    return (
+        (overlap(a, b), one == other if one and other else None)
+        for (a, one), (b, other) in combinations(notes, 2)
+    )
 
 
 def by_resynthesis(truths: np.ndarray) -> np.ndarray:
@@ -72,7 +81,7 @@ def compare(title: str, cases: list[np.ndarray], papers: dict[str, float], group
 
     def rows() -> Iterator[tuple[object, ...]]:
         for name, (preset, settings) in METHODS.items():
-            yield name, "", *columns(lambda case: blind.by_preset(case, RATE, preset, settings))  # noqa: B023
+            yield name, "", *columns(partial(blind.by_preset, rate=RATE, preset=preset, settings=settings))
         yield "`pg-cfm`, partials resynthesised", papers["resynthesis"], *columns(by_resynthesis)
         yield "Plain NMF", papers["NMF"], *columns(lambda case: blind.by_plain_nmf(case, 1024, 2, 50))
 
@@ -85,6 +94,6 @@ def run(audio: Path | None, out: Path | None) -> None:
     compare("Creager 2015, synthetic notes", list(synthetic(100)), {"resynthesis": 20.2, "NMF": 15.9}, groups)
     if audio and (pairs := list(voices(audio))):
         cases, alike = [case for case, _ in pairs], np.array([same for _, same in pairs])
-        kinds = {"Different notes": ~alike, "Unisons and octaves": alike}
+        kinds = {"Different notes": np.equal(alike, False), "Unisons and octaves": np.equal(alike, True)}
         groups |= {f"{name} ({chosen.sum()})": chosen for name, chosen in kinds.items() if chosen.any()}
         compare("Creager 2015, sung vowels", cases, {"resynthesis": 9.6, "NMF": 7.3}, groups)
