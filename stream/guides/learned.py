@@ -12,7 +12,7 @@ from ..engine.stage import Context, Frames, Guide, Hints
 from ..errors import InputError, UnbraidWarning
 from ..storage.profile import Profile
 
-_MISJUDGED, _STANDING = (0.6, 0.85), (1.0, 0.05)  # part of an example given away; what is left of its say
+_MISJUDGED, _STANDING = (0.5, 0.6), (1.0, 0.05)  # part of an example given away; what is left of its say
 
 
 @dataclass(frozen=True)
