@@ -32,9 +32,8 @@ from .decay_mixture import classify
 
 _MODES, _FUNDAMENTALS, _NOTES = 32, 8, 6  # the most of each that one strike is explained with
 
-_GENTLE, _STEEP = 0.5, 1.25  # fall of log length with log frequency
+_GENTLE = 0.5  # fall of a string's log length with log frequency
 _SCATTER = 0.5  # of log length about that line
-_COMPRESSION = 0.22  # a mode's weight is its energy to this power
 _FUNDAMENTAL = 3.0  # log-likelihood ratios: of a mode that is a note's fundamental,
 _HARMONIC = 3.5  # ... a harmonic on its line,
 _OVERTONE = 2.2  # ... and any other overtone on its line
@@ -56,6 +55,12 @@ _MOST_LOAN = 0.5  # of a fundamental's energy that may belong to another source'
 _EARLY = 0.2  # a strike is first grouped this long before it is output, s
 
 
+class Rules(NamedTuple):
+    steep: float  # as `_GENTLE`, for a bar
+    compression: float  # a mode's weight is its energy to this power
+    by_mixture: bool
+
+
 @inline
 def _mistuning(ratio: float) -> tuple[int, float]:
     """The harmonic nearest to a ratio of frequencies, and the squared error in units of the tolerance."""
@@ -66,16 +71,16 @@ def _mistuning(ratio: float) -> tuple[int, float]:
 
 
 @kernel
-def _explain(hz: D1, lengths: D1, weights: D1, root: int, hardness: float, gains: D1) -> float:
+def _explain(hz: D1, lengths: D1, weights: D1, root: int, hardness: float, rules: Rules, gains: D1) -> float:
     """Fill `gains` with how well the note on mode `root` explains each mode, and give the note's cost."""
-    slope, second, third = _GENTLE + hardness * (_STEEP - _GENTLE), 0.0, 0.0
+    slope, second, third = _GENTLE + hardness * (rules.steep - _GENTLE), 0.0, 0.0
     for m in range(len(gains)):
         ratio, gains[m] = hz[m] / hz[root], 0.0
         if ratio > _LOWEST_HARMONIC:
             off_line = ((math.log(lengths[m] / lengths[root]) + slope * math.log(ratio)) / _SCATTER) ** 2
             number, error = _mistuning(ratio)
             harmonic = (1 - hardness) * math.exp(_HARMONIC - 0.5 * error) / math.sqrt(number / 2)
-            harmonic /= max(weights[m] ** (1 / _COMPRESSION) * number**2 / _BRIGHTEST, 1.0)
+            harmonic /= max(weights[m] ** (1 / rules.compression) * number**2 / _BRIGHTEST, 1.0)
             other = hardness * math.exp(_OVERTONE) if ratio > _LOWEST_OVERTONE else 0.0
             gains[m] = weights[m] * max(
                 math.log(harmonic + other + 1e-9) - 1.5 * math.log(1 + off_line / 3), 0.0
@@ -132,7 +137,7 @@ def _choose(gains: D2, costs: D1, sources: int, notes: I1) -> int:
 
 
 @kernel
-def group(modes: D2, strike: float, sources: int, by_mixture: bool) -> None:
+def group(modes: D2, strike: float, sources: int, rules: Rules) -> None:
     """Set the OWNER of the strongest modes of one strike. Those that no note explains have none."""
     rows, count, strongest = np.empty(_MODES + 1, np.int64), 0, 0.0
     for row in range(len(modes)):
@@ -147,8 +152,8 @@ def group(modes: D2, strike: float, sources: int, by_mixture: bool) -> None:
     hz, lengths, weights = np.empty(count), np.empty(count), np.empty(count)
     for m in range(count):
         hz[m], lengths[m] = modes[rows[m], HZ], length(modes[rows[m]], strongest)
-        weights[m] = (modes[rows[m], ENERGY] / modes[rows[0], ENERGY]) ** _COMPRESSION
-    if by_mixture:
+        weights[m] = (modes[rows[m], ENERGY] / modes[rows[0], ENERGY]) ** rules.compression
+    if rules.by_mixture:
         owners = np.empty(count, np.int64)
         classify(hz, lengths, sources, owners)
         for m in range(count):
@@ -158,7 +163,7 @@ def group(modes: D2, strike: float, sources: int, by_mixture: bool) -> None:
     gains, costs, notes = np.empty((choices, count)), np.empty(choices), np.empty(_NOTES, np.int64)
     for note in range(choices):
         hardness = note % sources / max(sources - 1, 1)
-        costs[note] = _explain(hz, lengths, weights, note // sources, hardness, gains[note])
+        costs[note] = _explain(hz, lengths, weights, note // sources, hardness, rules, gains[note])
     played = _choose(gains, costs, sources, notes)
 
     softest, lowest = sources, np.inf
@@ -229,7 +234,7 @@ class Ringing(NamedTuple):
 
 @kernel
 def divide(
-    found: F3, counts: I1, power: F2, late: F2, layout: Layout, ringing: Ringing, by_mixture: bool, shares: F3
+    found: F3, counts: I1, power: F2, late: F2, layout: Layout, ringing: Ringing, rules: Rules, shares: F3
 ) -> None:
     """From the newest hops' peaks and `power` to the `shares` (hops, sources, bands) of `late`.
 
@@ -249,5 +254,5 @@ def divide(
         for strike in strikes:
             # A strike is first grouped when the late reader nears it, with all that is known by then.
             if strike > 0 and lag - _EARLY - lead <= now - strike <= max(lag, _SETTLING):
-                group(modes, strike, shares.shape[1], by_mixture)
+                group(modes, strike, shares.shape[1], rules)
         _draw(modes, now - lag, lead, late[t], hz, blur, shares[t])

@@ -19,6 +19,8 @@ class Settings:
     ahead: float = setting(1.0, "Most time to watch a strike die away before dividing it, s", 0, 2)
     highest: float = setting(10_000.0, "Highest partial, Hz", 500, 400_000)
     confidence: float = setting(1.0, "Weight of the hints", 0, 100)
+    steepness: float = setting(1.0, "A bar's partials last as their frequency to minus this power", 0.5, 3)
+    compression: float = setting(0.3, "A partial's weight in a note is its energy to this power", 0.1, 1)
     grouping: str = setting(
         "notes",
         "Partials form notes of strings and bars or, as published, Gaussian clusters",
@@ -31,7 +33,8 @@ class DecayGuide(Guide):
 
     def __init__(self, context: Context, settings: Settings) -> None:
         grid = context.grid
-        self.confidence, self.by_mixture = settings.confidence, settings.grouping == "mixture"
+        self.confidence = settings.confidence
+        self.rules = decay_notes.Rules(settings.steepness, settings.compression, settings.grouping == "mixture")
         self.delay = min(context.ahead, grid.hops(settings.ahead))
         self.finder = partials.PeakFinder(
             context, partials.Settings(lowest=40, highest=settings.highest, capacity=_PEAKS)
@@ -48,7 +51,7 @@ class DecayGuide(Guide):
         found, shares, late = self.finder(frames), np.empty_like(hints.share), self.late(frames.power)
         ringing = decay_notes.Ringing(self.modes, self.recent, self.strikes, self.clock, self.delay)
         decay_notes.divide(
-            found.values, found.counts, frames.power, late, self.layout, ringing, self.by_mixture, shares
+            found.values, found.counts, frames.power, late, self.layout, ringing, self.rules, shares
         )
         self.clock += len(frames)
         hints.add(shares, self.confidence)

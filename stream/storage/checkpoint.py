@@ -20,6 +20,9 @@ VERSION = 2
 
 Path = str | os.PathLike[str]
 
+# Constants of version 1 that have since become settings with other defaults.
+_AS_IN_VERSION_1 = {"decay.steepness": 1.25, "decay.compression": 0.22}
+
 
 @contextmanager
 def reading(path: Path) -> Iterator[None]:
@@ -79,9 +82,10 @@ class Checkpoint:
     def load(cls, path: Path) -> "Checkpoint":
         meta, state = read_archive(path, "checkpoint", VERSION, limits.MAX_CHECKPOINT_BYTES)
         with reading(path):
-            job = Job(
-                check_values({key: Entry(value, "settings") for key, value in meta["settings"].items()})
-            )
+            values = meta["settings"]
+            if "decay" in values["guides"]:
+                values = _AS_IN_VERSION_1 | values
+            job = Job(check_values({key: Entry(value, "settings") for key, value in values.items()}))
             _adopt_version_1_weights(job, state)
             for number, (name, about) in enumerate(meta.get("networks", {}).items()):
                 from .network_file import GuideFile
