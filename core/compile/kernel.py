@@ -36,7 +36,7 @@ C1 = Annotated[NDArray[np.complex64], "complex64", 1]
 C2 = Annotated[NDArray[np.complex64], "complex64", 2]
 C3 = Annotated[NDArray[np.complex64], "complex64", 3]
 C4 = Annotated[NDArray[np.complex64], "complex64", 4]
-# The bits of IEEE half-precision numbers: `values.astype(np.float16).view(np.uint16)`.
+# The bits of 16-bit numbers, as `matmul.pack` gives them.
 H1 = Annotated[NDArray[np.uint16], "uint16", 1]
 H2 = Annotated[NDArray[np.uint16], "uint16", 2]
 

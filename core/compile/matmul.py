@@ -5,15 +5,17 @@ from typing import Any
 import numpy as np
 
 from . import simd
-from .kernel import F1, F2, H2, inline, intrinsic, kernel
+from .kernel import F1, F2, H1, H2, inline, intrinsic, kernel
 from .simd import LANES
 
 _product = intrinsic(simd.make_product)
-_converts_halves = intrinsic(simd.make_converts_halves)
+_fixed_product = intrinsic(simd.make_fixed_product)
+_is_neon = intrinsic(simd.make_is_neon)
 picked_dots = intrinsic(simd.make_picked_dots)
 add_picked = intrinsic(simd.make_add_picked)
 add_row = intrinsic(simd.make_add_row)
-from_half = intrinsic(simd.make_from_half)
+
+_ROUNDER = np.float32(1.5 * 2**23)  # added to a float, it leaves the nearest integer in the low bits
 
 
 def padded(count: int) -> int:
@@ -37,16 +39,60 @@ def affine(a: F1, a_row: int, a_step: int, b: F2, bias: F2, rectify: bool, out: 
 
 
 @kernel
-def affine_half(a: F1, a_row: int, a_step: int, b: H2, bias: F2, rectify: bool, out: F2) -> None:
-    """Exactly what `affine` gives, with `b` as the bits of finite half-precision numbers."""
-    if _converts_halves() or len(out) == 1:
-        _product(a, b, bias, out, _plan(a_row, a_step, len(b), bias, rectify, out))
-    else:  # converting takes longer than multiplying, so it is done once for all rows
-        wide = np.empty(b.shape, np.float32)
-        for k in range(b.shape[0]):
-            for n in range(b.shape[1]):
-                wide[k, n] = from_half(b[k, n])
-        affine(a, a_row, a_step, wide, bias, rectify, out)
+def _keeps_halves() -> bool:
+    """NEON multiplies floats as quickly as 16-bit integers, and x86 half as quickly."""
+    return bool(_is_neon())
+
+
+def pack(matrix: np.ndarray) -> tuple[H2, float]:
+    """A matrix in 16 bits for `affine_packed` on this processor, and the unit of its values."""
+    depth, width = matrix.shape
+    paired = np.zeros((depth + depth % 2, width), np.float32)
+    paired[:depth] = matrix
+    if _keeps_halves():
+        return paired.astype(np.float16).view(np.uint16), 1.0
+    sizes = np.abs(paired)
+    room = 0.99 * 2**31 / _input_range(depth) - depth / 2  # so that no sum can overflow, however it rounds
+    unit = max(float(sizes.max()) / 32_767, float(sizes.sum(axis=0).max()) / room, 1e-20)
+    whole = np.rint(paired / unit).astype(np.int16).reshape(-1, 2, width)
+    return np.stack([whole[:, 0], whole[:, 1]], axis=2).reshape(-1, width).view(np.uint16), unit
+
+
+@kernel
+def _input_range(depth: int) -> int:
+    """The 31 bits of a sum are shared between inputs and weights, so that both are about equally exact."""
+    return 2**13 if depth <= 128 else 2**12
+
+
+@inline
+def _to_fixed_point(values: F1, most: int, whole: H1) -> np.float32:
+    """Gives the unit."""
+    top, bits = np.int32(0), values.view(np.int32)
+    for n in range(len(bits)):
+        top = np.int32(max(top, np.int32(bits[n] & 0x7FFFFFFF)))
+    unit = max(np.int32(top).view(np.float32), np.float32(1e-12)) / np.float32(most)
+    scale = np.float32(1) / unit
+    for n in range(len(values)):
+        whole[n] = np.float32(values[n] * scale + _ROUNDER).view(np.uint32)
+    return unit
+
+
+@kernel
+def affine_packed(a: F2, group: int, b: H2, unit: float, bias: F2, rectify: bool, out: F2) -> None:
+    """As `affine`, to within about -65 dB, for `b` and `unit` from `pack`.
+
+    The rows of `a` are rounded in groups of `group`, and depend on no other rows.
+    """
+    rows, depth = a.shape
+    plan = _plan(depth, 1, depth, bias, rectify, out)
+    if _is_neon():
+        _product(a, b, bias, out, plan)
+        return
+    whole, units = np.empty(rows * depth + 1, np.uint16), np.empty(rows, np.float32)
+    for row in range(0, rows, group):
+        own = _to_fixed_point(a[row : row + group].reshape(-1), _input_range(depth), whole[row * depth :])
+        units[row : row + group] = own * np.float32(unit)
+    _fixed_product(whole, b, bias, out, units, plan)
 
 
 def aligned(shape: tuple[int, ...], dtype: Any = np.float32) -> Any:

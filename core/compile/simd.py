@@ -5,6 +5,7 @@ gives a numba intrinsic, and is called only when a kernel that uses it is compil
 """
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 from .targets import VECTORS_SYMBOL, Vectors, runnable
@@ -25,6 +26,8 @@ _TILES = {
     Vectors.AVX512: {8: (32, 16), 4: (64, 32, 16), 1: (128, 64, 32, 16)},
     Vectors.NEON: {4: (16,), 1: (64, 32, 16)},
 }
+
+_Tile = dict[tuple[int, int], Any]  # by row and column
 
 
 class _Emitter:
@@ -61,12 +64,12 @@ class _Emitter:
         self.builder.store(value, self.builder.bitcast(pointer, self.type.as_pointer()), align=4)
 
     def spread(self, pointer: Any) -> Any:
-        first = self.builder.insert_element(
-            self.type(None), self.builder.load(pointer), self.ir.IntType(32)(0)
-        )
-        return self.builder.shuffle_vector(
-            first, first, self.ir.VectorType(self.ir.IntType(32), self.type.count)(None)
-        )
+        return self.repeat(self.builder.load(pointer))
+
+    def repeat(self, value: Any) -> Any:
+        index, count = self.ir.IntType(32), self.type.count
+        first = self.builder.insert_element(self.ir.VectorType(value.type, count)(None), value, index(0))
+        return self.builder.shuffle_vector(first, first, self.ir.VectorType(index, count)(None))
 
     def add_product(self, slot: Any, left: Any, right: Any) -> None:
         product = self.builder.fmul(left, right, flags=("contract",))
@@ -80,38 +83,22 @@ class _Emitter:
         symbol = module.globals.get(VECTORS_SYMBOL) or self.ir.GlobalVariable(module, integer, VECTORS_SYMBOL)
         return self.builder.load(symbol)
 
-    def widen(self, bits: Any) -> Any:
-        """Floats from the bits of finite half-precision numbers, one or a vector, by plain arithmetic."""
-        builder, words, floats = self.builder, self.ir.IntType(32), self.ir.FloatType()
-        if isinstance(bits.type, self.ir.VectorType):
-            words, floats = (self.ir.VectorType(one, bits.type.count) for one in (words, floats))
-        moved = builder.ashr(builder.shl(builder.zext(bits, words), words(16)), words(3))
-        normal = builder.bitcast(
-            builder.add(builder.and_(moved, words(0x0FFFE000)), words(112 << 23)), floats
-        )
-        # A subnormal has now gained a leading one. Taking it off would raise any other number.
-        subnormal = builder.fsub(builder.fadd(normal, normal), floats(2.0**-14))
-        size = builder.select(builder.fcmp_ordered("<", subnormal, normal), subnormal, normal)
-        sign = builder.and_(moved, words(-(1 << 31)))
-        return builder.bitcast(builder.or_(builder.bitcast(size, words), sign), floats)
-
-    def load_weights(self, pointer: Any, vectors: Vectors) -> Any:
+    def load_weights(self, pointer: Any) -> Any:
         """A vector of floats, from floats or from halves."""
         if pointer.type.pointee == self.type.element:
             return self.load(pointer)
-        words = self.ir.VectorType(pointer.type.pointee, self.type.count)
-        bits = self.builder.load(self.builder.bitcast(pointer, words.as_pointer()), align=2)
-        if vectors == Vectors.SSE2:
-            return self.widen(bits)
         halves = self.ir.VectorType(self.ir.HalfType(), self.type.count)
-        return self.builder.fpext(self.builder.bitcast(bits, halves), self.type)
+        return self.builder.fpext(self.load_as(halves, pointer), self.type)
+
+    def load_as(self, kind: Any, pointer: Any) -> Any:
+        return self.builder.load(self.builder.bitcast(pointer, kind.as_pointer()), align=2)
 
 
 class _Product:
     """Emits out = bias + A b for one kind of processor. `plan` is from `matmul._plan`."""
 
-    def __init__(self, v: _Emitter, vectors: Vectors, arrays: list[Any], plan: list[Any]) -> None:
-        self.v, self.vectors = v, vectors
+    def __init__(self, v: _Emitter, arrays: list[Any], plan: list[Any]) -> None:
+        self.v = v
         self.a, self.b, self.bias, self.out = arrays
         self.a_row, self.a_step, self.bias_row, self.rows, self.width, self.depth, self.rectify = plan
 
@@ -142,65 +129,113 @@ class _Product:
         from numba.core import cgutils
 
         v, builder, columns = self.v, self.v.builder, range(0, width, self.v.type.count)
-        a, b = v.at(self.a, row, self.a_row), v.at(self.b, column, 1)
         bias = v.at(v.at(self.bias, row, self.bias_row), column, 1)
         out = v.at(v.at(self.out, row, self.width), column, 1)
-        sums = {
-            (i, j): cgutils.alloca_once_value(builder, v.load(v.at(v.at(bias, i, self.bias_row), j, 1)))
-            for i in range(height)
-            for j in columns
-        }
+        starts = {(i, j): v.at(v.at(bias, i, self.bias_row), j, 1) for i in range(height) for j in columns}
+        for (i, j), total in self._sums(row, column, starts):
+            rectified = builder.select(builder.fcmp_ordered(">", total, v.type(None)), total, v.type(None))
+            chosen = builder.select(cgutils.is_true(builder, self.rectify), rectified, total)
+            v.store(chosen, v.at(v.at(out, i, self.width), j, 1))
+
+    def _sums(self, row: Any, column: Any, starts: _Tile) -> Iterator[tuple[tuple[int, int], Any]]:
+        """Each vector of a tile, from the places of their biases."""
+        from numba.core import cgutils
+
+        v, builder = self.v, self.v.builder
+        rows, columns = (dict.fromkeys(places) for places in zip(*starts, strict=True))
+        a, b = v.at(self.a, row, self.a_row), v.at(self.b, column, 1)
+        sums = {place: cgutils.alloca_once_value(builder, v.load(start)) for place, start in starts.items()}
         with cgutils.for_range(builder, self.depth) as loop:
             weights, inputs = v.at(b, loop.index, self.width), v.at(a, loop.index, self.a_step)
-            right = {j: v.load_weights(v.at(weights, j, 1), self.vectors) for j in columns}
-            for i in range(height):
+            right = {j: v.load_weights(v.at(weights, j, 1)) for j in columns}
+            for i in rows:
                 left = v.spread(v.at(inputs, i, self.a_row))
                 for j in columns:
                     v.add_product(sums[i, j], left, right[j])
+        return ((place, builder.load(slot)) for place, slot in sums.items())
+
+
+class _FixedProduct(_Product):
+    """The same in 16-bit integers, two steps of the depth at once, which x86 does in one instruction."""
+
+    def __init__(self, v: _Emitter, arrays: list[Any], plan: list[Any]) -> None:
+        super().__init__(v, arrays[:4], plan)
+        self.units = arrays[4]
+        self.shorts = v.ir.VectorType(v.ir.IntType(16), 2 * v.type.count)
+        self.words = v.ir.VectorType(v.ir.IntType(32), v.type.count)
+
+    def _pair_sums(self, left: Any, right: Any) -> Any:
+        builder, wide = self.v.builder, self.v.ir.VectorType(self.words.element, self.shorts.count)
+        products = builder.mul(builder.sext(left, wide), builder.sext(right, wide))
+        picks = (self.words(list(range(first, wide.count, 2))) for first in (0, 1))
+        return builder.add(*(builder.shuffle_vector(products, products, pick) for pick in picks))
+
+    def _sums(self, row: Any, column: Any, starts: _Tile) -> Iterator[tuple[tuple[int, int], Any]]:
+        from numba.core import cgutils
+
+        v, builder = self.v, self.v.builder
+        rows, columns = (dict.fromkeys(places) for places in zip(*starts, strict=True))
+        a, b = v.at(self.a, row, self.a_row), v.at(self.b, column, 2)
+        sums = {place: cgutils.alloca_once_value(builder, self.words(None)) for place in starts}
+        with cgutils.for_range_slice(builder, row.type(0), self.depth, row.type(2)) as (step, _):
+            weights, inputs = v.at(b, step, self.width), v.at(a, step, 1)
+            right = {j: v.load_as(self.shorts, v.at(weights, j, 2)) for j in columns}
+            for i in rows:
+                pair = v.repeat(v.load_as(self.words.element, v.at(inputs, i, self.a_row)))
+                for j in columns:
+                    more = self._pair_sums(builder.bitcast(pair, self.shorts), right[j])
+                    builder.store(builder.add(builder.load(sums[i, j]), more), sums[i, j])
         for (i, j), slot in sums.items():
-            total, zero = builder.load(slot), v.type(None)
-            rectified = builder.select(builder.fcmp_ordered(">", total, zero), total, zero)
-            total = builder.select(cgutils.is_true(builder, self.rectify), rectified, total)
-            v.store(total, v.at(v.at(out, i, self.width), j, 1))
+            unit = v.spread(v.at(v.at(self.units, row, 1), i, 1))
+            total = cgutils.alloca_once_value(builder, v.load(starts[i, j]))
+            v.add_product(total, builder.sitofp(builder.load(slot), v.type), unit)
+            yield (i, j), builder.load(total)
 
 
-def make_product() -> Any:
-    """`matmul.affine`, for weights that are floats or halves."""
-    from numba import extending, types
+def _emit_for(chosen: list[Vectors], kind: type[_Product]) -> Any:
+    """Emits a product of arrays and a plan, for whichever of the `chosen` is the target."""
     from numba.core import cgutils
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        v, plan = _Emitter(context, builder), cgutils.unpack_tuple(builder, arguments[4])
-        arrays, target = [v.data(signature.args[n], arguments[n]) for n in range(4)], v.vectors()
-        for vectors, heights in _TILES.items():
+        v, plan = _Emitter(context, builder), cgutils.unpack_tuple(builder, arguments[-1])
+        arrays, target = list(map(v.data, signature.args[:-1], arguments)), v.vectors()
+        for vectors in chosen:
             with builder.if_then(builder.icmp_signed("==", target, target.type(vectors.value))):
-                _Product(_Emitter(context, builder, _FLOATS[vectors]), vectors, arrays, plan).emit(heights)
+                kind(_Emitter(context, builder, _FLOATS[vectors]), arrays, plan).emit(_TILES[vectors])
+
+    return emit
+
+
+def make_product() -> Any:
+    """`matmul.affine`. On NEON alone, the weights may also be halves."""
+    from numba import extending, types
 
     def product(_: Any, a: Any, b: Any, bias: Any, out: Any, plan: Any) -> Any:
+        emit = _emit_for(list(Vectors) if b.dtype == types.float32 else [Vectors.NEON], _Product)
         return types.void(a, b, bias, out, types.UniTuple(types.int64, 7)), emit
 
     return extending.intrinsic(product)
 
 
-def make_converts_halves() -> Any:
-    """Whether the processor has an instruction that widens half-precision numbers."""
+def make_fixed_product() -> Any:
+    """The same for the bits of 16-bit integers, with each row's sums in its own unit. Not on NEON."""
+    from numba import extending, types
+
+    def product(_: Any, a: Any, b: Any, bias: Any, out: Any, units: Any, plan: Any) -> Any:
+        emit = _emit_for([vectors for vectors in Vectors if vectors != Vectors.NEON], _FixedProduct)
+        return types.void(a, b, bias, out, units, types.UniTuple(types.int64, 7)), emit
+
+    return extending.intrinsic(product)
+
+
+def make_is_neon() -> Any:
     from numba import extending, types
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         target = _Emitter(context, builder).vectors()
-        return builder.icmp_signed("!=", target, target.type(Vectors.SSE2.value))
+        return builder.icmp_signed("==", target, target.type(Vectors.NEON.value))
 
     return extending.intrinsic(lambda _: (types.boolean(), emit))
-
-
-def make_from_half() -> Any:
-    """The float32 that the bits of a finite half-precision number stand for. Loops over it vectorise."""
-    from numba import extending, types
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _Emitter(context, builder).widen(arguments[0])
-
-    return extending.intrinsic(lambda _, bits: (types.float32(types.uint16), emit))
 
 
 def _picked_rows(v: _Emitter, types: Any, values: Any) -> list[Any]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..compile.fastmath import fast_exp, gate
 from ..compile.kernel import F1, F2, F3, H1, I1, I2, inline, kernel
-from ..compile.matmul import affine_half
+from ..compile.matmul import affine_packed
 
 COPY, ADD, RECTIFY, DENSE, MEMORY, AHEAD, GATHER, POOL, COMBS = range(9)
 _UNLIKELY = np.float32(1e-3)  # a pitch's comb is skipped below this chance
@@ -31,10 +31,8 @@ class Operation(NamedTuple):
     table: int = 0  # the place of its matrix, taps, row numbers, scale or combs
     number: int = 0  # how many inputs, taps or pitches; for ADD, the distance to the source's next column
     second: int = 0  # the place of the bias, of a memory's rates, or of a look-ahead's delayed input
-    third: int = (
-        0  # the place of a memory's news, or of the offsets of the taps; for DENSE, whether to rectify
-    )
-    kept: int = 0  # its place in `running` or `past`
+    third: int = 0  # the place of a memory's news or of the taps' offsets; for DENSE, whether to rectify
+    kept: int = 0  # its place in `running` or `past`; for DENSE, that of its matrix's unit
 
 
 _KIND, _SOURCE, _TARGET, _ROWS, _WIDTH, _SOURCE_STEP, _SOURCE_ROW, _TARGET_STEP, _TARGET_ROW = range(9)
@@ -84,10 +82,11 @@ def _table(values: F1, at: int, rows: int, width: int) -> F2:
 @kernel
 def _dense(op: I1, steps: int, values: F1, matrices: H1) -> None:
     rows, width, depth = steps * op[_ROWS], op[_WIDTH], op[_NUMBER]
-    matrix = matrices[op[_TABLE] : op[_TABLE] + depth * width].reshape(depth, width)
+    matrix = matrices[op[_TABLE] :][: (depth + depth % 2) * width].reshape(-1, width)
     bias = _table(values, op[_SECOND], rows if op[_SECOND] == op[_TARGET] else 1, width)
     out = _table(values, op[_TARGET], rows, width)
-    affine_half(values[op[_SOURCE] :], depth, 1, matrix, bias, op[_THIRD] != 0, out)
+    inputs = _table(values, op[_SOURCE], rows, depth)
+    affine_packed(inputs, op[_ROWS], matrix, values[op[_KEPT]], bias, op[_THIRD] != 0, out)
 
 
 @kernel

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..compile.matmul import aligned, padded
+from ..compile.matmul import aligned, pack, padded
 from .architecture import CUES_INPUT, MODE_INPUT, Architecture, Layer, Size
 from .layers import ADD, AHEAD, COMBS, COPY, DENSE, GATHER, MEMORY, POOL, RECTIFY, Operation, Program
 
@@ -60,7 +60,7 @@ class _Writer:
         self.network, self.weights = network, weights
         self.operations: list[Operation] = []
         self.constants = _Tables(np.float32)
-        self.matrices, self.numbers, self.room = _Tables(np.float16), _Tables(np.int64), _Room(self.constants)
+        self.matrices, self.numbers, self.room = _Tables(np.uint16), _Tables(np.int64), _Room(self.constants)
         self.places: dict[tuple[str, bool], int] = {}  # by name, and whether it is the delayed copy
         self.running = self.past = 0
         self.readers: dict[tuple[str, bool], list[Layer]] = defaultdict(list)
@@ -86,6 +86,7 @@ class _Writer:
     def _product(self, name: str, source: int, size: Size, layer: Layer | None = None) -> int:
         """A matrix and its bias; with `layer`, also its `plus` and its rectifier."""
         matrix, wide = self.weights[f"{name}.matrix"], Size(size.rows, padded(size.width))
+        packed, unit = pack(_widened(matrix))
         bias = _widened(self.weights.get(f"{name}.bias", np.zeros((1, size.width))))
         target, plus = self.room.take(wide.values), layer.plus if layer else ""
         if layered := bool(plus or len(bias) > 1):
@@ -98,7 +99,8 @@ class _Writer:
                 self.operations[-1] = self.operations[-1]._replace(width=size.width, number=0)
         self._emit(
             DENSE, source, target, *wide,
-            table=self.matrices.add(_widened(matrix)),
+            table=self.matrices.add(packed),
+            kept=self.constants.add(unit),
             number=len(matrix),
             second=target if layered else self.constants.add(bias),
             third=bool(layer and layer.relu),
@@ -197,12 +199,12 @@ class _Writer:
 def assemble(
     network: Architecture, weights: Mapping[str, np.ndarray], *, sharp: float, ahead: int, lanes: int = 1
 ) -> Program:
-    """The network at rest, with `ahead` steps of look-ahead. Matrices are rounded to half precision."""
+    """The network at rest, with `ahead` steps of look-ahead. Matrices are rounded to 16 bits."""
     writer = _Writer(network, weights)
     cues, logits = writer.write(network.mode(sharp, ahead))
     return Program(
         operations=np.array(writer.operations, np.int64).reshape(-1, len(Operation._fields)),
-        matrices=writer.matrices.joined().view(np.uint16),
+        matrices=writer.matrices.joined(),
         numbers=writer.numbers.joined(),
         values=writer.constants.joined(),
         running=aligned((lanes, writer.running)),

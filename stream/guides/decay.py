@@ -34,7 +34,9 @@ class DecayGuide(Guide):
     def __init__(self, context: Context, settings: Settings) -> None:
         grid = context.grid
         self.confidence = settings.confidence
-        self.rules = decay_notes.Rules(settings.steepness, settings.compression, settings.grouping == "mixture")
+        self.rules = decay_notes.Rules(
+            settings.steepness, settings.compression, settings.grouping == "mixture"
+        )
         self.delay = min(context.ahead, grid.hops(settings.ahead))
         self.finder = partials.PeakFinder(
             context, partials.Settings(lowest=40, highest=settings.highest, capacity=_PEAKS)

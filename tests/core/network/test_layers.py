@@ -86,7 +86,8 @@ def test_the_kernels_compute_what_pytorch_does(torch, name, ahead):
         for cuts in ([], [1, 2, 9])
     )
     assert np.array_equal(whole, cut)
-    tolerance = 1e-4 if name in CASES and name != "combs" else 2e-2  # the kernel skips unlikely pitches
+    # The kernels round to 16 bits, and skip unlikely pitches.
+    tolerance = 2e-3 if name in CASES and name != "combs" else 2e-2
     assert np.abs(whole[ahead:] - expected[: len(cues) - ahead])[settled:].max() < tolerance
     assert expected.std() > 0.05
 
