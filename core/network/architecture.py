@@ -22,7 +22,12 @@ from .features import CUES
 CUES_INPUT, MODE_INPUT = "cues", "mode"
 MODE_WIDTH = 2  # the window's sharpness, and the part of its look-ahead that the network gets
 
-_EXTRA_CUES = {"": 0, "stereo": stereo_cues.COLUMNS, "dictionaries": evidence.EVIDENCE}
+_EXTRA_CUES = {
+    "": 0,
+    "stereo": stereo_cues.COLUMNS,
+    "dictionaries": evidence.EVIDENCE,
+    "examples": evidence.EVIDENCE,
+}
 _OPTIONS = {
     "dense": {"width", "bias", "plus", "relu"},
     "memory": set(),
@@ -175,7 +180,9 @@ class Architecture:
         for key in description:
             _require(key in ("window", "cells", "extra", "layers"), f"a network has no {key!r}")
         cells, extra, listed = _cells(description), description.get("extra", ""), description.get("layers")
-        _require(isinstance(extra, str) and extra in _EXTRA_CUES, "extra must be stereo or dictionaries")
+        _require(
+            isinstance(extra, str) and extra in _EXTRA_CUES, "extra must be stereo, examples or dictionaries"
+        )
         _require(isinstance(listed, Mapping) and 0 < len(listed) <= _MOST_LAYERS, "needs 1 to 256 layers")
         known = {
             CUES_INPUT: Layer(CUES_INPUT, "input", size=Size(len(cells), CUES + _EXTRA_CUES[extra])),
@@ -212,6 +219,21 @@ class Architecture:
     def extra(self) -> str:
         """What fills the columns of `cues` beyond the spectrum's own, if anything."""
         return str(self.description.get("extra", ""))
+
+    @cached_property
+    def blank(self) -> frozenset[str]:
+        """The layers that are zero while the extra cues are; none unless they are only added to others."""
+        blank: set[str] = set()
+        for name, layer in self.layers.items():
+            linear = layer.kind == "dense" and layer.bias == "none" and not layer.relu
+            if layer.kind == "slice" and layer.inputs[0] == CUES_INPUT and layer.start >= CUES:
+                blank.add(name)
+            elif blank & set(layer.inputs):
+                if not (linear or layer.kind in ("slice", "reshape", "window")) or layer is self.output:
+                    return frozenset()
+                if not layer.plus or layer.plus in blank:
+                    blank.add(name)
+        return frozenset(blank)
 
     @property
     def steps_ahead(self) -> int:

@@ -43,6 +43,7 @@ class Program(NamedTuple):
     """Hops that are shorter than the network's step take turns in lanes, each with its own state."""
 
     operations: I2
+    untold: I2  # those of them that matter while the extra cues are all zero
     matrices: H1
     numbers: I1
     values: F1

@@ -59,6 +59,7 @@ class _Writer:
     def __init__(self, network: Architecture, weights: Mapping[str, np.ndarray]) -> None:
         self.network, self.weights = network, weights
         self.operations: list[Operation] = []
+        self.idle: set[int] = set()  # the operations that only carry the extra cues
         self.constants = _Tables(np.float32)
         self.matrices, self.numbers, self.room = _Tables(np.uint16), _Tables(np.int64), _Room(self.constants)
         self.places: dict[tuple[str, bool], int] = {}  # by name, and whether it is the delayed copy
@@ -97,6 +98,10 @@ class _Writer:
             self._move(ADD, self._place(layer, plus), added, target, wide)
             if added.width == 1:
                 self.operations[-1] = self.operations[-1]._replace(width=size.width, number=0)
+            if plus in self.network.blank:
+                self.idle.add(len(self.operations) - 1)
+            if layer.inputs[0] in self.network.blank:
+                self.idle.add(len(self.operations))
         self._emit(
             DENSE, source, target, *wide,
             table=self.matrices.add(packed),
@@ -189,9 +194,12 @@ class _Writer:
         last_use = {(name, False): number for name, number in numbers.items()}
         last_use |= {key: numbers[readers[-1].name] for key, readers in self.readers.items()}
         for number, layer in enumerate(layers):
+            first = len(self.operations)
             if layer.inputs:
                 self.places[layer.name, False] = self._output(layer)
             self._remember_past(layer)
+            if layer.name in self.network.blank:
+                self.idle.update(range(first, len(self.operations)))
             self.room.taken = {at for key, at in self.places.items() if last_use[key] > number}
         return cues, self.places[layers[-1].name, False]
 
@@ -202,8 +210,10 @@ def assemble(
     """The network at rest, with `ahead` steps of look-ahead. Matrices are rounded to 16 bits."""
     writer = _Writer(network, weights)
     cues, logits = writer.write(network.mode(sharp, ahead))
+    operations = np.array(writer.operations, np.int64).reshape(-1, len(Operation._fields))
     return Program(
-        operations=np.array(writer.operations, np.int64).reshape(-1, len(Operation._fields)),
+        operations=operations,
+        untold=np.delete(operations, list(writer.idle), axis=0),
         matrices=writer.matrices.joined(),
         numbers=writer.numbers.joined(),
         values=writer.constants.joined(),

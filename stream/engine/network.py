@@ -103,22 +103,31 @@ class RunningNetwork(Stateful):
         return fft.forward(cut)
 
     def listen(self, frames: Frames) -> F3:
-        """The cues (steps, cells, columns), with any columns for the dictionaries still to fill."""
+        """The cues (steps, cells, columns), with any columns for the dictionaries still zero."""
         spectrum = folded = self._spectrum(frames)
         if self.grid.channels > 1:
             folded = np.empty((len(spectrum), 1, self.cross.shape[1]), np.complex64)
             downmix.fold(spectrum, self.keep, self.cross, folded)
-        cues = np.empty((len(spectrum), *self.columns), np.float32)
+        cues = np.zeros((len(spectrum), *self.columns), np.float32)
         features.extract(folded, self.steps, self.listener, cues)
         if self.panorama:
             stereo_cues.extract(spectrum, self.panorama, cues)
         self.steps += len(cues)
         return cues
 
-    def answer(self, cues: F3, copy: int = 0) -> F3:
-        """The shares (steps, the network's sources, cells) for what was last listened to."""
+    def answer(self, cues: F3, copy: int = 0, *, told: bool = True) -> F3:
+        """The shares (steps, the network's sources, cells) for what was last listened to.
+
+        It is quicker if not `told`, which promises that the extra columns have always been zero.
+        """
+        program = self.programs[copy]
         shares = np.empty((len(cues), len(self.file.sources), cues.shape[1]), np.float32)
-        layers.run(self.programs[copy], cues, self.steps - len(cues), shares)
+        layers.run(
+            program if told else program._replace(operations=program.untold),
+            cues,
+            self.steps - len(cues),
+            shares,
+        )
         return shares
 
     def on_grid(self, shares: F3, stems: I1) -> F3:

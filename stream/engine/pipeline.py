@@ -53,6 +53,13 @@ class Pipeline(Stateful):
         self.guide_delay = context.ahead - ahead
         self.delay = self.guide_delay + self.model.delay
         self.spectrum = Delay(self.model.delay, (grid.channels, grid.bins), np.complex64)
+        if model:
+            self.consult()
+
+    def consult(self) -> None:
+        """Show the guides what the model knows."""
+        for guide in self.guides:
+            guide.consult(self.model)
 
     def append(self, guide: Guide) -> None:
         """Run `guide` after the others. Once the pipeline is built, only a guide with no delay fits."""
@@ -63,7 +70,7 @@ class Pipeline(Stateful):
         self.model.teach(source, profile)
         for guide in self.guides:
             guide.teach(source, profile)
-            guide.consult(self.model)
+        self.consult()
         self.taught[source] = True
 
     def hint(self, frames: Frames) -> tuple[Frames, Hints]:

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.compile.kernel import F3
+from ...core.network import evidence
 from ..config.settings import setting
 from ..engine.network import RunningNetwork
-from ..engine.stage import Context, Frames, Guide, Hints
+from ..engine.stage import Context, Frames, Guide, Hints, Model
 from ..errors import InputError, UnbraidWarning
+from ..learning.explainer import CONSULT_SECONDS, Explainer
 from ..storage.profile import Profile
 
 _MISJUDGED, _STANDING = (0.5, 0.6), (1.0, 0.05)  # part of an example given away; what is left of its say
@@ -24,7 +26,9 @@ class Settings:
 
 
 class Annotator(RunningNetwork, Guide):
-    STATE = ("standing", *RunningNetwork.STATE)
+    """A network with `extra: examples` also sees what the dictionaries explain, once there is an example."""
+
+    STATE = ("standing", "explainer", *RunningNetwork.STATE)
 
     def __init__(self, context: Context, name: str, confidence: float) -> None:
         file = context.job.network(name)
@@ -33,10 +37,24 @@ class Annotator(RunningNetwork, Guide):
         stems = file.stems_for(context.job.sources)  # `line` runs it whatever the number of sources
         self.stems = np.arange(len(file.sources), dtype=np.int64) if stems is None else stems
         self.standing = np.ones(self.stems.max() + 1)  # lowered for a source whose example it misjudges
+        takes_examples = file.network.extra == "examples"
+        self.explainer = Explainer(self.grid, file.network.cells, context.sources) if takes_examples else None
+
+    @property
+    def consults_every(self) -> int:  # type: ignore[override]
+        taught = self.explainer and self.explainer.taught.any()
+        return max(1, self.grid.hops(CONSULT_SECONDS)) if taught else 0
+
+    def consult(self, model: Model) -> None:
+        if self.explainer:
+            self.explainer.consult(model)
 
     def shares(self, frames: Frames) -> F3:
         """(hops, sources, bands), `delay` hops late."""
-        return self.on_grid(self.answer(self.listen(frames)), self.stems)
+        cues, told = self.listen(frames), True
+        if self.explainer and (told := bool(self.explainer.taught.any())):
+            evidence.fill(self.explainer(frames.power), int(self.stems[0]), cues)
+        return self.on_grid(self.answer(cues, told=told), self.stems)
 
     def teach(self, source: int, profile: Profile) -> None:
         """A guide that gives most of an example to other sources must not overrule it."""

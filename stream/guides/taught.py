@@ -17,9 +17,8 @@ from ..engine.network import RunningNetwork
 from ..engine.stage import Context, Frames, Guide, Hints, Model
 from ..engine.state import Delay
 from ..errors import InputError, UnbraidWarning
-from ..learning.explainer import Explainer
+from ..learning.explainer import CONSULT_SECONDS, Explainer
 
-_CONSULT_SECONDS = 0.5
 _WITH_MORE_SOURCES = 0.25  # of its confidence: it was trained on pairs
 _LEAST_SECONDS = 5.0  # of sound, before an example that matches none of it is doubted
 
@@ -70,7 +69,7 @@ class Taught(RunningNetwork, Guide):
         self.sources, self.late = context.job.sources, Delay(self.delay, (context.grid.bands,))
         self.presence = np.zeros(1 + context.sources, np.int64)
         self.needs_examples = True
-        self.consults_every = max(1, context.grid.hops(_CONSULT_SECONDS))
+        self.consults_every = max(1, context.grid.hops(CONSULT_SECONDS))
 
     def consult(self, model: Model) -> None:
         self.explainer.consult(model)

@@ -14,6 +14,7 @@ from ..engine.grid import Grid
 from ..engine.stage import Model
 from ..engine.state import Stateful
 
+CONSULT_SECONDS = 0.5
 _EXAMPLE_ATOMS, _STREAM_ATOMS = 96, 48
 _TUNING = Tuning(beta=1.0, exponent=EXPONENT, passes=3, floor=1e-4)
 

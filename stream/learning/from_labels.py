@@ -114,12 +114,13 @@ def _teach(pipeline: Pipeline, power: F2, masks: np.ndarray, clean: np.ndarray) 
         chance = (own / power.mean()).sum(axis=1, dtype=np.float64) ** 0.4 * np.where(clean, 1, _OVERLAPPED)
         chance *= own.sum(axis=1) / power.sum(axis=1)
         pipeline.model.teach(int(source), distil(own, chance, grid, settings))
+    pipeline.consult()
 
 
 def _first_scout(pipeline: Pipeline) -> Pipeline:
-    """Guides that consult the dictionaries have nothing to go by yet, so `line` stands in for them."""
+    """The `taught` guide has nothing to go by yet, so `line` stands in for it."""
     job = pipeline.context.job
-    names = ["line" if g.consults_every else name for name, g in zip(job.engine.guides, pipeline.guides)]  # noqa: B905
+    names = ["line" if name == "taught" else name for name in job.engine.guides]
     context = replace(
         pipeline.context, job=Job(job.values | {"guides": tuple(dict.fromkeys(names))}, dict(job.networks))
     )

@@ -147,6 +147,8 @@ def run(args: argparse.Namespace) -> int:
     planned = args.updates or (stored.planned if stored else _UPDATES)
     if (twin.architecture.extra == "dictionaries") != (args.recipe == "taught"):
         raise InputError("a network with `extra: dictionaries` goes with --recipe taught, and no other does")
+    if twin.architecture.extra == "examples" and args.recipe != "denoise":
+        raise InputError("a network with `extra: examples` goes with --recipe denoise")
     if stored and stored.updates >= planned:
         say(f"{args.output} has had {stored.updates} updates already; ask for more with --updates")
         return 0

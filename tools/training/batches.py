@@ -54,7 +54,7 @@ class Batch:
         mixtures = [mix(rng, twin.architecture, Framing(steps, window)) for _ in range(PASSES // self.ROLES)]
         *fields, lessons = zip(*mixtures, strict=True)
         self.cues, *self.targets = (torch.from_numpy(np.stack(field)) for field in fields)
-        self.lessons: Sequence[Lesson] = lessons
+        self.lessons: Sequence[Lesson | None] = lessons
         self.twin, self.ahead, self.sharp = twin, latency.ahead, sharpness(length, latency.synthesis)
         self.hearings = 0
         self.rewind()
@@ -71,12 +71,19 @@ class Batch:
         start, self.done = self.done, self.done + min(steps, self.left)
         return slice(start, self.done)
 
+    def _cues(self, span: slice) -> Tensor:
+        return self.cues[:, span]
+
+    def _learn(self, span: slice, logits: Tensor) -> None:
+        """Whatever else listens takes in the network's answers."""
+
     def hear(self, steps: int, precision: torch.dtype) -> Heard:
         """Run the next steps."""
         span = self._advance(steps)
-        layers = self.twin(self.cues[:, span].to(precision), self.sharp, self.ahead, self.state)
+        layers = self.twin(self._cues(span).to(precision), self.sharp, self.ahead, self.state)
         targets = Targets(*(target[:, span] for target in self.targets))
         logits = layers[self.twin.architecture.output.name]
+        self._learn(span, logits)
         pitched = targets.own[:, :, : self.PITCHED].sum(2)
         return Heard(logits, targets, layers, pitched, targets.power[:, :, 0])
 

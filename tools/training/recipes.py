@@ -15,7 +15,7 @@ from .mixing.general import AnySources
 from .mixing.lessons import Lessons, Pairing, lesson_context
 from .mixing.speech import VoiceInNoise
 from .mixing.studio import LineUp, Part, Studio
-from .taught_batches import TaughtBatch
+from .taught_batches import TaughtBatch, ToldBatch
 
 Kinds = Mapping[str, Sequence[Recording]]
 
@@ -58,32 +58,35 @@ def _voice_in_noise(kinds: Kinds, rooms: Sequence[Recording], store: Store, piec
     # Most of the wide-band voices are women's, so they are lowered more than raised.
     ranges = {"studio": (-8, 2.5), "speakers": (-6, 3)}
     voices = [Pool(kinds[kind], share, ranges.get(kind, (-3, 3)), True) for kind, share in _SPEECH.items()]
+    sung = synthetic.revoiced(store, pieces, talkers, singer.sing)
     voices += [
         Pool(kinds["singing"], 0.08, (-3, 7)),
-        Pool(synthetic.revoiced(store, pieces, talkers, singer.sing), 0.025, (-2, 4)),
+        Pool(sung, 0.025, (-2, 4)),
         Pool(synthetic.revoiced(store, pieces // 2, talkers, singer.whisper), 0.015, (-1, 3), True),
     ]
     made = synthetic.synthetic_noises(store, pieces, str(pieces))
     shares = {"hiss": 0.07, "hum": 0.05, "alarm": 0.03, "chirps": 0.025, "clatter": 0.06, "gusts": 0.08}
     noises = [Pool(made[kind], share, (-5, 5)) for kind, share in shares.items()]
     noises += [
-        Pool(kinds["noise"], 0.5, (-8, 6)),
+        Pool(kinds["noise"], 0.44, (-8, 6)),
+        Pool(kinds["scenery"], 0.14, (-8, 6)),
         Pool(kinds["accompaniment"], 0.08, (-5, 5)),
         # Played far too fast, voices stand in for babies, animals and hinges.
         Pool(kinds["singing"], 0.025, (19, 28)),
         Pool(kinds["readers"], 0.025, (19, 28)),
         Pool(synthetic.babble(store, 2 * pieces, talkers, rooms), 0.14, (-2, 2)),
     ]
-    return VoiceInNoise(voices, noises, rooms)
+    wails = [Pool(kinds["singing"], 0.6, (-5, 16)), Pool(sung, 0.4, (-3, 12))]
+    return VoiceInNoise(voices, noises, rooms, wails)
 
 
 def denoise(material: Material) -> Recipe:
-    kinds = [*_SPEECH, "singing", "noise", "accompaniment", "rooms"]
+    kinds = [*_SPEECH, "singing", "noise", "scenery", "accompaniment", "rooms"]
     split = gather(material.data, kinds, material.store, needed=("readers", "noise"))
     rooms, counts = split.training["rooms"], material.pieces(80)
     mix, held_out = (_voice_in_noise(k, rooms, material.store, n) for k, n in zip(split, counts, strict=True))
     loss = Loss(waveform=0.7, banded=3, upper=0.4, stepwise=True, lost=1.3, residue=2e-5, pitch=0.03)
-    return Recipe(mix, held_out, loss, live=0.4)
+    return Recipe(mix, held_out, loss, live=0.4, batch=ToldBatch)
 
 
 def _line_ups(kinds: Kinds, material: Material, pieces: int) -> dict[str, dict[str, Part]]:

@@ -10,46 +10,54 @@ from ...stream.learning.explainer import Explainer
 from ...stream.models.nmf import Nmf
 from .batches import Batch, Heard
 from .losses import Targets
+from .mixing.mixture import Lesson
 
 
-class TaughtBatch(Batch):
-    """As in the `taught` guide, each clip passes once for each of its two sources."""
-
-    ROLES = 2
+class ToldBatch(Batch):
+    """Clips that come with examples also get the dictionaries' evidence."""
 
     def rewind(self) -> None:
         super().rewind()
-        self.models, self.explainers = [], []
-        for context, _, profiles in self.lessons:
-            self.models.append(Nmf(context, context.job.section("nmf")))
-            self.explainers.append(Explainer(context.grid, self.twin.architecture.cells, len(profiles)))
-            for source, profile in enumerate(profiles):
-                if profile:
-                    self.models[-1].teach(source, profile)
+        self.pupils: dict[int, tuple[Lesson, Nmf, Explainer]] = {}
+        for clip, lesson in enumerate(self.lessons):
+            if lesson:
+                context, _, profiles = lesson
+                model = Nmf(context, context.job.section("nmf"))
+                for source, profile in enumerate(profiles):
+                    if profile:
+                        model.teach(source, profile)
+                explainer = Explainer(context.grid, self.twin.architecture.cells, len(profiles))
+                self.pupils[clip] = lesson, model, explainer
 
     def _cues(self, span: slice) -> Tensor:
         cues = self.cues[:, span].repeat_interleave(self.ROLES, 0)
-        for clip, (model, explainer) in enumerate(zip(self.models, self.explainers, strict=True)):
+        for clip, (lesson, model, explainer) in self.pupils.items():
             explainer.consult(model)
-            explained = explainer(self.lessons[clip].power[span])
+            explained = explainer(lesson.power[span])
             for source in range(self.ROLES):
                 evidence.fill(explained, source, cues[clip * self.ROLES + source].numpy())
         return cues
 
     def _learn(self, span: slice, logits: Tensor) -> None:
-        cells, grid = self.twin.architecture.cells, self.lessons[0].context.grid
-        first = logits.detach()[..., 0].sigmoid().numpy()[..., cells.of_bins(grid.band_hz * cells.window)]
-        for model, lesson, share in zip(self.models, self.lessons, first, strict=True):
+        cells = self.twin.architecture.cells
+        for clip, (lesson, model, _) in self.pupils.items() if self.left else ():
+            first = logits[clip].detach()[..., 0].float().sigmoid().numpy()
+            share = first[..., cells.of_bins(lesson.context.grid.band_hz * cells.window)]
             shares = np.ascontiguousarray(np.stack([share, 1 - share], axis=1))
             model.explain(lesson.power[span], Hints(shares, np.ones_like(shares)))
+
+
+class TaughtBatch(ToldBatch):
+    """As in the `taught` guide, each clip passes once for each of its two sources."""
+
+    ROLES = 2
 
     def hear(self, steps: int, precision: torch.dtype) -> Heard:
         span = self._advance(steps)
         layers = self.twin(self._cues(span).to(precision), self.sharp, self.ahead, self.state)
         each = layers[self.twin.architecture.output.name].float()
         logits = each[0::2] - each[1::2]
-        if self.left:
-            self._learn(span, logits)
+        self._learn(span, logits)
         targets = Targets(*(target[:, span] for target in self.targets))
         power = targets.power[:, :, 0].repeat_interleave(self.ROLES, 0)
         return Heard(logits, targets, layers, targets.own.transpose(1, 2).flatten(0, 1), power)

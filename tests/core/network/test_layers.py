@@ -139,3 +139,29 @@ def test_lanes_keep_their_own_state():
 def test_a_faulty_description_names_its_layer(case, message):
     with pytest.raises(ValueError, match=message):
         Architecture.parse(described(case))
+
+
+@pytest.mark.parametrize("ahead", [0, 15])
+def test_what_only_carries_the_extra_cues_can_be_left_out_while_they_are_zero(torch, ahead):
+    from unbraid.tools.training.network.description import read_architecture
+
+    network = read_architecture("speech", 2)
+    weights = shaken_twin(network).arrays()
+    told = np.random.default_rng(1).normal(size=(30, *network.layers["cues"].size)).astype(np.float32)
+    untold = told * (np.arange(told.shape[2]) < 8)
+
+    def answers(quick_until, cues):
+        program, shares = assemble(network, weights, sharp=0, ahead=ahead), np.empty((30, 2, 208), "f4")
+        assert len(program.untold) < len(program.operations)
+        layers.run(program._replace(operations=program.untold), cues[:quick_until], 0, shares[:quick_until])
+        layers.run(program, cues[quick_until:], quick_until, shares[quick_until:])
+        return shares
+
+    taught_later = np.concatenate([untold[:20], told[20:]])
+    assert np.array_equal(answers(20, taught_later), answers(0, taught_later))
+    assert not np.allclose(answers(0, taught_later), answers(0, untold), atol=1e-3)
+
+
+def test_nothing_is_left_out_if_the_extra_cues_meet_a_bias():
+    told = {"told": {"slice": "cues", "start": 8, "width": 8}, "logits": {"dense": "told", "width": 1}}
+    assert not Architecture.parse(described({}) | {"extra": "examples", "layers": told}).blank

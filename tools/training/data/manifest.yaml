@@ -115,6 +115,14 @@ collections:
     licence: MIT
     sets:
       guitars: {files: '.*/([^/]+/guitar)\.ogg'}
+  0ad-data:  # the folder audio/ of the package's public.zip
+    origin: deb:0ad-data
+    commit: 0.0.26-1
+    licence: CC-BY-SA-3.0
+    sets:
+      scenery:
+        files: 'audio/(ambient/(?:dayscape|water|weather)/\D+|attack/\w+/|resource/\w+/|actor/(?:fauna|gate|ship|singlesteps|\w+/movement)/).*\.ogg'
+        held_out: '.*(mining|river_med|windgust).*'
   avldrums.lv2-soundfont:
     origin: deb:avldrums.lv2-soundfont
     commit: 0.5.2-2

@@ -18,6 +18,18 @@ from .effects import HOP, Framing, Pool, Random, gain, one_of, pick, set_level
 from .mixture import Lesson, Mixture, mixture_of
 
 
+def band_powers(spectrum: np.ndarray, context: Context) -> np.ndarray:
+    power = np.empty((len(spectrum), context.grid.bands), np.float32)
+    stft.band_power(np.ascontiguousarray(spectrum[:, None]), context.grid.edges, power)
+    return power
+
+
+def profile_of(power: np.ndarray, context: Context) -> Profile:
+    power, settings = power + np.float32(1e-14), context.job.section("nmf")
+    chance = power.sum(axis=1, dtype=np.float64) ** (settings.exponent / 2)
+    return distil(power, chance, context.grid, settings)
+
+
 def lesson_context() -> Context:
     """The `examples` preset, with the window, the step and the band of the network."""
     job = resolve(example_names=("a", "b"), settings={"window": 0.064, "hop": 0.016, "detail": 4000})
@@ -92,15 +104,12 @@ class Lessons:
         return _Performer(recording, semitones, start, used, **self._place(rng))  # type: ignore[arg-type]
 
     def _power(self, spectrum: np.ndarray) -> np.ndarray:
-        grid = self.context.grid
-        power = np.empty((len(spectrum), grid.bands), np.float32)
-        stft.band_power(np.ascontiguousarray(spectrum[:, None]), grid.edges, power)
-        return power
+        return band_powers(spectrum, self.context)
 
     def _profile(
         self, rng: Random, performer: _Performer, other: np.ndarray, microphone: np.ndarray
     ) -> Profile:
-        grid, settings = self.context.grid, self.context.job.section("nmf")
+        grid = self.context.grid
         if rng.random() < 0.3:  # another day
             drift = performer.semitones + rng.normal(0, 0.4)
             performer = replace(performer, semitones=drift, **self._place(rng))  # type: ignore[arg-type]
@@ -111,9 +120,7 @@ class Lessons:
         )
         if rng.random() < 0.25:  # as labels give it: with some of the other source
             power += other[rng.integers(len(other), size=len(power))] * gain(rng.uniform(-25, -8)) ** 2
-        power += np.float32(1e-14)
-        chance = power.sum(axis=1, dtype=np.float64) ** (settings.exponent / 2)
-        return distil(power, chance, grid, settings)
+        return profile_of(power, self.context)
 
     def __call__(self, rng: Random, network: Architecture, framing: Framing) -> Mixture:
         pairing = pick(rng, self.pairings, [pairing.weight for pairing in self.pairings])

@@ -2,17 +2,25 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
 from ....core.network.architecture import Architecture
-from ..data.store import Recording
+from ....stream.config.job import resolve
+from ....stream.engine.grid import example_grid
+from ....stream.engine.stage import Context
+from ....stream.storage.profile import Profile
+from ..data.store import RATE, Recording
 from . import effects
 from .effects import Framing, Pool, Random, gain, one_of, pick, set_level
-from .mixture import Mixture, mixture_of
+from .lessons import band_powers, profile_of
+from .mixture import Lesson, Mixture, mixture_of
 
 _MOST_DOUBT = 4e-3  # of the voice's energy
 _FLOOR_MARGIN = 4.0  # a cell of noise seldom lies further above its mean
+_TAUGHT = {(False, False): 0.45, (False, True): 0.39, (True, False): 0.08, (True, True): 0.08}  # voice, noise
+_GAP = 20  # steps between a clip and its example
 
 
 def _add_treble(rng: Random, spectrum: np.ndarray, hertz: np.ndarray) -> None:
@@ -40,11 +48,30 @@ def _lose_faint_cells(rng: Random, total: np.ndarray, voice: np.ndarray) -> None
         spectrum[:, : groups * 8] *= np.maximum(kept, np.float32(0.02))
 
 
+@cache
+def _context() -> Context:
+    job = resolve(preset="denoise")
+    return Context(example_grid(RATE, 1, job.engine), job, 0)
+
+
+def _profile(rng: Random, example: np.ndarray, other: np.ndarray, hertz: np.ndarray) -> Profile:
+    if rng.random() < 0.2:  # from another day
+        example = example * effects.colour(rng, hertz, 3, 0.5)
+    power = band_powers(example, _context())
+    if rng.random() < 0.15:  # as labels give it: with some of the other source
+        leak = other[rng.integers(len(other), size=len(power))] * gain(rng.uniform(-25, -8))
+        power += band_powers(leak, _context())
+    return profile_of(power, _context())
+
+
 @dataclass(frozen=True)
 class VoiceInNoise:
+    """For a network that takes examples, either source may have one: a later stretch of the same sound."""
+
     voices: Sequence[Pool]
     noises: Sequence[Pool]
     rooms: Sequence[Recording]
+    wails: Sequence[Pool] = ()  # noises that only an example tells from a voice
 
     def voice(self, rng: Random, sound: np.ndarray, framing: Framing) -> np.ndarray:
         """The spectrum of a varied voice. Its room and its distortion count as part of it."""
@@ -64,8 +91,8 @@ class VoiceInNoise:
         set_level(spectrum)
         return spectrum
 
-    def noise(self, rng: Random, framing: Framing, voice: np.ndarray) -> np.ndarray:
-        sound = one_of(rng, self.noises).draw(rng, framing.samples)
+    def noise(self, rng: Random, framing: Framing, voice: np.ndarray, wailing: bool) -> np.ndarray:
+        sound = one_of(rng, self.wails if wailing else self.noises).draw(rng, framing.samples)
         for _ in range(pick(rng, [0, 1, 2], [4, 4, 2])):
             sound += one_of(rng, self.noises).draw(rng, framing.samples) * gain(rng.uniform(-20, 0))
         if rng.random() < 0.12:
@@ -84,8 +111,25 @@ class VoiceInNoise:
 
     def __call__(self, rng: Random, network: Architecture, framing: Framing) -> Mixture:
         pool, steps = one_of(rng, self.voices), framing.steps
-        voice = self.voice(rng, pool.draw(rng, framing.samples), framing)
-        noise, energy = self.noise(rng, framing, voice), effects.energies(voice)[3:]
+        taught = pick(rng, list(_TAUGHT), list(_TAUGHT.values()))
+        taught = taught if network.extra == "examples" else (False, False)
+        for_voice, for_noise = (
+            framing._replace(steps=steps + given * (_GAP + int(rng.integers(*lengths))))
+            for given, lengths in zip(taught, ((200, 600), (70, 330)), strict=True)
+        )
+        voice = self.voice(rng, pool.draw(rng, for_voice.samples), for_voice)
+        noise = self.noise(rng, for_noise, voice, taught[1] and bool(self.wails) and rng.random() < 0.1)
+        examples = [part[steps + _GAP :] for part in (voice, noise)]
+        voice, noise = voice[:steps], noise[:steps]
+        if any(taught):
+            set_level(voice)
+            set_level(noise)
+        if (
+            taught[1] and (surprise := rng.random()) < 0.12
+        ):  # a noise that the example lacks, or the wrong file
+            noise *= surprise > 0.03
+            noise += self.noise(rng, framing, voice, False) * gain(rng.uniform(-6, 0))
+        energy = effects.energies(voice)[3:]
         quietest = 3 + np.argsort(energy)[: max(steps // 12, 1)]
         gains = np.ones((steps, 1), np.float32)
         if (chance := rng.random()) < 0.3:
@@ -114,4 +158,10 @@ class VoiceInNoise:
         mixture = mixture_of(total, [voice], network, framing)
         edges = network.cells.edges
         mixture.doubt[:, 0] = np.add.reduceat((floor * microphone**2)[: edges[-1]], edges[:-1])
-        return mixture
+        if not any(taught):
+            return mixture
+        profiles = [
+            _profile(rng, example * microphone, other, framing.hertz) if given else None
+            for example, other, given in zip(examples, (noise * microphone, voice), taught, strict=True)
+        ]
+        return mixture._replace(lesson=Lesson(_context(), band_powers(total, _context()), profiles))

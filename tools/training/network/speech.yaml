@@ -1,9 +1,16 @@
 # Four paths, each with a memory: cells, pitches, the treble and the whole frame.
 window: 0.048
 cells: [[128, 1], [64, 4], [16, 36]]  # to 2.7, 8 and 20 kHz
+extra: examples
 layers:
+  heard: {slice: cues, width: 8}
+  # What the dictionaries explain below 8 kHz. With no example it is all zero, and is not computed.
+  told: {slice: cues, start: 8, width: 8}
+  all_told: {reshape: told, rows: 1}
+  low_told: {slice: all_told, width: 1536}
+  told_groups: {reshape: low_told, rows: 48}
   # Up to 8 kHz, and the treble with a little of what lies below it.
-  flat: {reshape: cues, rows: 1}
+  flat: {reshape: heard, rows: 1}
   below: {slice: flat, width: 1536}
   low: {reshape: below, rows: 192}
   above: {slice: flat, start: 1472, width: 192}
@@ -12,7 +19,8 @@ layers:
   # Groups of four cells.
   patches: {window: low, span: 8, stride: 4}
   sharp: {dense: mode, width: 48, bias: none}
-  encode: {dense: patches, width: 48, bias: rows, plus: sharp, relu: true}
+  weighed: {dense: told_groups, width: 48, bias: none, plus: sharp}
+  encode: {dense: patches, width: 48, bias: rows, plus: weighed, relu: true}
   cell_memory: {memory: encode}
   # Candidate pitches, each gathering marks from the cells of its harmonics.
   mark: {dense: cell_memory, width: 16}
@@ -67,7 +75,8 @@ layers:
   around: {dense: nearby, width: 48, bias: none, plus: to_cells}
   decode: {dense: evidence, width: 48, bias: rows, plus: around, relu: true}
   decode_memory: {memory: decode}
-  refine: {dense: decode_memory, width: 48, relu: true}
+  told_again: {dense: told_groups, width: 48, bias: none}
+  refine: {dense: decode_memory, width: 48, plus: told_again, relu: true}
   share: {dense: refine, width: 4}
   low_logits: {reshape: share, rows: 1}
   # The treble follows the summary and the highest groups.
