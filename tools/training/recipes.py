@@ -170,13 +170,16 @@ def _lessons(kinds: Kinds, rooms: Sequence[Recording], material: Material, piece
         Pool(long("melody"), 0.18, (-5, 6)),
         Pool(long("singing"), 0.1, (-3, 7)),
     ]
+    ensembles = synthetic.ensembles(store, 2 * pieces, fonts)
+    parts = [Pool([part for ensemble in ensembles for part in ensemble])]
     noises = [Pool(long("noise"), 1, (-6, 6))]
     made = synthetic.synthetic_noises(store, pieces, str(pieces))
     things = [*noises, *keys, *(Pool(made[kind], 0.5) for kind in ("hum", "alarm", "chirps", "clatter"))]
     pairings = [
         Pairing(talkers, talkers, 0.46, (0.35, 0.65, 0), turns=0.6, noisy=0.6, one_key=0.6, one_place=0.7),
         Pairing(singers, bands, 0.17),
-        Pairing(players, players, 0.22, (0.55, 0.45, 0), turns=0.2, one_key=0.7),
+        Pairing(players, players, 0.11, (0.55, 0.45, 0), turns=0.2, one_key=0.7),
+        Pairing(parts, parts, 0.17, (0.6, 0.4, 0), turns=0.15, one_place=0.6, ensembles=ensembles),
         Pairing(players, [*keys, *bands], 0.04, one_key=0.5),
         Pairing(talkers, [*noises, *keys], 0.05, (0.3, 0.35, 0.35), turns=0.15),
         Pairing(things, [*things, Pool(kinds["accompaniment"])], 0.06, turns=0.2),

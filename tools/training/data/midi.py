@@ -51,14 +51,33 @@ def _note(channel: int, start: float, length: float, pitch: int, velocity: float
     return [(max(start, 0), on), (min(start + length, PIECE_SECONDS), (0x80 + channel, int(pitch), 0))]
 
 
-def solo(rng: Random, player: int | None = None) -> list[Event]:
+def _in_harmony(rng: Random, centre: float, score: int) -> list[Note]:
+    """Parts of one `score` move together through the same chords, so many of their partials coincide."""
+    shared, time, pitch = np.random.default_rng(score), 0.0, centre
+    beat, notes = 0.25 * 4 ** shared.random(), list[Note]()
+    while time < PIECE_SECONDS:
+        length, root = min(beat * shared.choice([1, 1, 1, 2, 3]), PIECE_SECONDS - time), shared.integers(7)
+        chord = _SCALE[np.isin((np.arange(len(_SCALE)) - root) % 7, (0, 2, 4))]
+        pitch = int(chord[np.abs(chord - (pitch + centre) / 2 - rng.normal(0, 3)).argmin()])
+        if (chance := rng.random()) < 0.2:  # with a passing note
+            passing = int(_SCALE[np.searchsorted(_SCALE, pitch) + rng.choice([-1, 1])])
+            notes += [(time, length / 2, pitch), (time + length / 2, length / 2, passing)]
+        elif chance < 0.93:
+            notes.append((max(time + rng.normal(0, 0.02), 0), length, pitch))
+        time += length + 0.4 * (shared.random() < 0.1)
+    return notes
+
+
+def solo(rng: Random, player: int | None = None, score: int | None = None) -> list[Event]:
     """One player, with vibrato, scoops and swells. The same `player` keeps an instrument and a style."""
     style = rng if player is None else np.random.default_rng(player)
     program = int(style.choice(list(_SOLOISTS)))
     events: list[Event] = [(0, (0xC0, program))]
     depth, rate = style.choice([0, 0.08, 0.15, 0.3]), style.uniform(4.5, 7)
     legato, scoops = style.uniform(0.8, 1.05), style.choice([0, 0.3, 1.0])
-    for start, length, pitch in melody(rng, style.uniform(*_SOLOISTS[program]), PIECE_SECONDS):
+    centre = style.uniform(*_SOLOISTS[program])
+    notes = melody(rng, centre, PIECE_SECONDS) if score is None else _in_harmony(rng, centre, score)
+    for start, length, pitch in notes:
         events += _note(0, start, length * legato, pitch, rng.normal(92, 12))
         time = np.arange(0, length, 0.01)
         bend = depth * np.minimum(time / 0.3, 1) * np.sin(2 * np.pi * rate * rng.uniform(0.9, 1.1) * time)

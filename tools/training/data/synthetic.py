@@ -13,6 +13,7 @@ from . import midi, noises, singer
 from .store import RATE, Recording, Store
 
 _PIECE = round(midi.PIECE_SECONDS * RATE)
+_ENSEMBLE = 6  # players
 
 
 def _origin(sources: Sequence[Recording]) -> str:
@@ -84,6 +85,26 @@ def soloists(store: Store, count: int, fonts: Sequence[Path]) -> list[Recording]
             name, each, partial(_next, map(np.hstack, zip(pieces, pieces, strict=True)))
         )
     return found
+
+
+def ensembles(store: Store, count: int, fonts: Sequence[Path]) -> list[list[Recording]]:
+    """As `soloists`, but in groups whose players have parts of the same two pieces."""
+    found = []
+    for font in fonts:
+        each = max(count // len(fonts) // _ENSEMBLE, 1) * _ENSEMBLE
+        name = f"{each} parts on {font.name}"
+        rng = np.random.default_rng(list(name.encode()))
+        players, scores = rng.integers(2**30, size=(2, each)).tolist()
+        parts = ((players[n], scores[n // _ENSEMBLE] + piece) for n in range(each) for piece in (0, 1))
+        pieces = midi.play(rng, partial(_part_by_next, parts), 2 * each, font, RATE)
+        joined = map(np.hstack, zip(pieces, pieces, strict=True))
+        played = store.synthesised(name, each, partial(_next, joined))
+        found += [played[first : first + _ENSEMBLE] for first in range(0, len(played), _ENSEMBLE)]
+    return found
+
+
+def _part_by_next(parts: Iterator[tuple[int, int]], rng: Random) -> list[midi.Event]:
+    return midi.solo(rng, *next(parts))
 
 
 def _solo_by_next(players: Iterator[int], rng: Random) -> list[midi.Event]:

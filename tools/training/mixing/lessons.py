@@ -48,6 +48,7 @@ class Pairing:
     noisy: float = 0.1  # how often the second comes with noise
     one_key: float = 0.0  # how often both are transposed alike, so that synthesised music shares its notes
     one_place: float = 0.3  # how often both share a room and a microphone, which then cannot tell them apart
+    ensembles: Sequence[Sequence[Recording]] = ()  # if given, two parts of one of these play in time
 
 
 @dataclass(frozen=True)
@@ -128,6 +129,13 @@ class Lessons:
         pair = [
             self._performer(rng, pools, framing.samples, key) for pools in (pairing.first, pairing.second)
         ]
+        if pairing.ensembles:
+            ensemble = pairing.ensembles[int(rng.integers(len(pairing.ensembles)))]
+            pair = [
+                replace(pair[0], recording=ensemble[part], room=own.room, colour=own.colour)
+                for part, own in zip(rng.permutation(len(ensemble)), pair, strict=False)
+            ]
+            pair[1] = replace(pair[1], semitones=pair[0].semitones + rng.normal(0, 0.04))
         for _ in range(5):
             if pair[1].recording == pair[0].recording:
                 pair[1] = self._performer(rng, pairing.second, framing.samples, key)
