@@ -44,21 +44,36 @@ def _keeps_halves() -> bool:
     return bool(_is_neon())
 
 
+@kernel
+def _pair_up(matrix: F2, paired: H2) -> float:
+    """Round to integers, with each two rows interleaved. Gives the unit."""
+    depth, width = matrix.shape
+    tops, sums = np.zeros(width, np.float32), np.zeros(width, np.float32)
+    for k in range(depth):
+        for n in range(width):
+            tops[n], sums[n] = max(tops[n], abs(matrix[k, n])), sums[n] + abs(matrix[k, n])
+    room, unit = 0.99 * 2**31 / _input_range(depth) - depth / 2, 1e-20  # no sum may overflow, however rounded
+    for n in range(width):
+        unit = max(unit, tops[n] / 32_767, sums[n] / room)
+    scale = np.float32(1 / unit)
+    for k in range(depth):
+        row = paired[k // 2, k % 2 :]
+        for n in range(width):
+            row[2 * n] = np.float32(matrix[k, n] * scale + _ROUNDER).view(np.uint32)
+    return unit
+
+
 def pack(matrix: np.ndarray) -> tuple[H2, float]:
     """A matrix in 16 bits for `affine_packed` on this processor, and the unit of its values."""
     depth, width = matrix.shape
-    paired = np.zeros((depth + depth % 2, width), np.float32)
-    paired[:depth] = matrix
+    packed = np.zeros((depth + depth % 2, width), np.uint16)
     if _keeps_halves():
-        return paired.astype(np.float16).view(np.uint16), 1.0
-    sizes = np.abs(paired)
-    room = 0.99 * 2**31 / _input_range(depth) - depth / 2  # so that no sum can overflow, however it rounds
-    unit = max(float(sizes.max()) / 32_767, float(sizes.sum(axis=0).max()) / room, 1e-20)
-    whole = np.rint(paired / unit).astype(np.int16).reshape(-1, 2, width)
-    return np.stack([whole[:, 0], whole[:, 1]], axis=2).reshape(-1, width).view(np.uint16), unit
+        packed[:depth] = matrix.astype(np.float16).view(np.uint16)
+        return packed, 1.0
+    return packed, _pair_up(np.ascontiguousarray(matrix, np.float32), packed.reshape(-1, 2 * width))
 
 
-@kernel
+@inline
 def _input_range(depth: int) -> int:
     """The 31 bits of a sum are shared between inputs and weights, so that both are about equally exact."""
     return 2**13 if depth <= 128 else 2**12

@@ -1,7 +1,7 @@
 """The cells of a network's spectrum, and the fixed tables that tie candidate pitches to them."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -54,6 +54,7 @@ class Cells:
         """The cells (pitches, harmonics)."""
         return self.of_bins(np.outer(self.pitch_bins(lowest, pitches), HARMONICS))
 
+    @lru_cache(maxsize=1)  # noqa: B019  # several guides, or channels, ask for the same
     def combs(self, lowest: float, pitches: int) -> F2:
         """(pitches, cells × COMBS): on a harmonic, on the first two, above the fundamental."""
         bins, pitch = np.arange(self.bins, dtype="f4"), self.pitch_bins(lowest, pitches).astype("f4")[:, None]

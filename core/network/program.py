@@ -52,7 +52,9 @@ class _Room:
 
 
 def _widened(table: np.ndarray) -> np.ndarray:
-    return np.pad(table, ((0, 0), (0, padded(table.shape[1]) - table.shape[1])))
+    wide = np.zeros((len(table), padded(table.shape[1])), np.float32)
+    wide[:, : table.shape[1]] = table
+    return wide
 
 
 class _Writer:
