@@ -16,7 +16,7 @@ from signals import duo
 from unbraid.tools.compile.ahead_of_time import kernels
 
 RATE = 16_000
-LEAST_DB = 60  # processors round differently, and the models feed that back
+LEAST_DB = 50  # the networks run in fixed point on x86 and in floats on ARM
 PYTHONS = {"here": sys.executable, "there": str(Path(os.environ["OTHER_PLATFORM"], "python"))}
 MAIN = ["-m", "unbraid.tools.cli"]
 
