@@ -4,7 +4,7 @@ summary: Sources given by example recordings or profiles
 guides: [taught]
 model: nmf
 latency: 400
-window: 0.096
+window: 0.112
 hop: 0.032
 detail: 3000
 nmf:

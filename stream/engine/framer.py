@@ -11,6 +11,7 @@ from .stage import Frames
 from .state import Stateful
 
 _BATCH_VALUES = 2**17  # samples in one batch of frames: few Python calls, yet within the cache
+_BATCH_BYTES = 3 * 2**20
 _MOST_HOPS = 64
 _LOUDEST = np.float32(1e12)  # keeps power within float32
 
@@ -23,12 +24,21 @@ def _limit(signal: F2, start: int, count: int) -> None:
             new[n] = min(max(new[n], -_LOUDEST), _LOUDEST)
 
 
+def _keep_freed_memory() -> None:
+    """Or glibc gives each batch's arrays back to the system, and the next batch pays for every page again.
+
+    It keeps twice the size of the largest block freed so far. This one is never touched, and costs nothing.
+    """
+    np.empty(_BATCH_BYTES, np.uint8)
+
+
 class Framer(Stateful):
     """Keeps `history` hops of past samples, for stages that run that much later."""
 
     STATE = ("signal", "filled", "hops")
 
     def __init__(self, grid: Grid, history: int = 0) -> None:
+        _keep_freed_memory()
         self.grid = grid
         self.batch = int(np.clip(_BATCH_VALUES // (grid.window * grid.channels), 1, _MOST_HOPS))
         self.start = history * grid.hop
