@@ -1,0 +1,44 @@
+"""The `denoise` guide sees what the dictionaries explain, from the moment that there is an example."""
+
+import numpy as np
+import pytest
+from signals import duo, run, tone
+from unbraid.stream import Label, Separator, separate
+from unbraid.stream.separator import pipeline_of, prepare
+
+pytestmark = pytest.mark.filterwarnings("ignore:the trained guide takes")
+
+RATE = 16000
+VOICE, CHORDS = duo(3, RATE)
+MIXTURE = VOICE + CHORDS
+GUIDE_ALONE = {"nmf.example_trust": 0}
+
+
+@pytest.mark.parametrize("source", ["voice", "noise"])
+def test_an_example_of_either_source_reaches_the_network(source):
+    example = {source: VOICE if source == "voice" else CHORDS}
+    blind, taught = (separate(MIXTURE, RATE, "denoise", examples=e, settings=GUIDE_ALONE) for e in ({}, example))
+    assert np.var(taught["voice"] - blind["voice"]) > 1e-3 * np.var(blind["voice"])
+
+
+@pytest.mark.parametrize("latency_ms", [None, 32, 10])
+def test_blocks_and_checkpoints_change_nothing_after_an_example(latency_ms, tmp_path):
+    def halfway():
+        separator = Separator(RATE, 1, "denoise", latency_ms=latency_ms)
+        separator.process(MIXTURE[:7001])
+        separator.learn("noise", CHORDS)
+        separator.process(MIXTURE[7001:20000])
+        return separator
+
+    halfway().save(tmp_path / "state")
+    whole = run(halfway(), MIXTURE[20000:])["voice"]
+    cut = run(Separator.load(tmp_path / "state"), MIXTURE[20000:], [1, 300, 5000])["voice"]
+    assert np.array_equal(whole, cut)
+
+
+def test_labels_count_as_examples():
+    separator = Separator(RATE, 1, "denoise", labels=[Label(0, 1, "noise")])
+    guide, hum = pipeline_of(separator).guides[0], tone(100, 3, RATE)[:, None].astype(np.float32)
+    assert not guide.consults_every
+    prepare(separator, lambda start, end: iter([hum[int(start * RATE) : int(end * RATE)]]))
+    assert guide.explainer.taught.any() and guide.consults_every
