@@ -17,7 +17,9 @@ GUIDE_ALONE = {"nmf.example_trust": 0}
 @pytest.mark.parametrize("source", ["voice", "noise"])
 def test_an_example_of_either_source_reaches_the_network(source):
     example = {source: VOICE if source == "voice" else CHORDS}
-    blind, taught = (separate(MIXTURE, RATE, "denoise", examples=e, settings=GUIDE_ALONE) for e in ({}, example))
+    blind, taught = (
+        separate(MIXTURE, RATE, "denoise", examples=e, settings=GUIDE_ALONE) for e in ({}, example)
+    )
     assert np.var(taught["voice"] - blind["voice"]) > 1e-3 * np.var(blind["voice"])
 
 
