@@ -40,7 +40,7 @@ def affine(a: F1, a_row: int, a_step: int, b: F2, bias: F2, rectify: bool, out: 
 
 @kernel
 def _keeps_halves() -> bool:
-    """NEON multiplies floats as quickly as 16-bit integers, and x86 half as quickly."""
+    """With 32-bit sums, NEON multiplies no more 16-bit integers than floats at once; x86 twice as many."""
     return bool(_is_neon())
 
 

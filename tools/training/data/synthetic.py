@@ -79,11 +79,8 @@ def soloists(store: Store, count: int, fonts: Sequence[Path]) -> list[Recording]
         each = max(count // len(fonts), 1)
         name = f"{each} soloists on {font.name}"
         rng = np.random.default_rng(list(name.encode()))
-        players = iter(np.repeat(rng.integers(2**30, size=each), 2).tolist())
-        pieces = midi.play(rng, partial(_solo_by_next, players), 2 * each, font, RATE)
-        found += store.synthesised(
-            name, each, partial(_next, map(np.hstack, zip(pieces, pieces, strict=True)))
-        )
+        parts = [(player, None) for player in np.repeat(rng.integers(2**30, size=each), 2).tolist()]
+        found += _played_in_pairs(store, name, rng, parts, font)
     return found
 
 
@@ -95,20 +92,20 @@ def ensembles(store: Store, count: int, fonts: Sequence[Path]) -> list[list[Reco
         name = f"{each} parts on {font.name}"
         rng = np.random.default_rng(list(name.encode()))
         players, scores = rng.integers(2**30, size=(2, each)).tolist()
-        parts = ((players[n], scores[n // _ENSEMBLE] + piece) for n in range(each) for piece in (0, 1))
-        pieces = midi.play(rng, partial(_part_by_next, parts), 2 * each, font, RATE)
-        joined = map(np.hstack, zip(pieces, pieces, strict=True))
-        played = store.synthesised(name, each, partial(_next, joined))
-        found += [played[first : first + _ENSEMBLE] for first in range(0, len(played), _ENSEMBLE)]
+        parts = [(players[n], scores[n // _ENSEMBLE] + piece) for n in range(each) for piece in (0, 1)]
+        made = _played_in_pairs(store, name, rng, parts, font)
+        found += [made[first : first + _ENSEMBLE] for first in range(0, len(made), _ENSEMBLE)]
     return found
 
 
-def _part_by_next(parts: Iterator[tuple[int, int]], rng: Random) -> list[midi.Event]:
-    return midi.solo(rng, *next(parts))
-
-
-def _solo_by_next(players: Iterator[int], rng: Random) -> list[midi.Event]:
-    return midi.solo(rng, next(players))
+def _played_in_pairs(
+    store: Store, name: str, rng: Random, parts: Sequence[tuple[int, int | None]], font: Path
+) -> list[Recording]:
+    """`parts` are a player and a score for `midi.solo`. Each two, end to end, make one recording."""
+    waiting = iter(parts)
+    pieces = midi.play(rng, lambda rng: midi.solo(rng, *next(waiting)), len(parts), font, RATE)
+    joined = map(np.hstack, zip(pieces, pieces, strict=True))
+    return store.synthesised(name, len(parts) // 2, partial(_next, joined))
 
 
 def _next(pieces: Iterator[np.ndarray], _: Random) -> np.ndarray:

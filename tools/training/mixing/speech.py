@@ -124,9 +124,8 @@ class VoiceInNoise:
         if any(taught):
             set_level(voice)
             set_level(noise)
-        if (
-            taught[1] and (surprise := rng.random()) < 0.12
-        ):  # a noise that the example lacks, or the wrong file
+        if taught[1] and (surprise := rng.random()) < 0.12:
+            # A noise that the example lacks, or the wrong file.
             noise *= surprise > 0.03
             noise += self.noise(rng, framing, voice, False) * gain(rng.uniform(-6, 0))
         energy = effects.energies(voice)[3:]
