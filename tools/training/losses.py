@@ -12,7 +12,8 @@ from torch.nn import functional
 from ...core.network.cells import Cells
 
 _TINY = 1e-12
-_UPPER_RANGES = (2000, 4500, 8000)  # Hz at which each begins
+_LOUDEST_RESIDUE = 3e-5  # energy of a step, where a source at its usual level has 1
+_UPPER_RANGES = (2000, 4500, 8000, 12000)  # Hz at which each begins
 
 
 class Targets(NamedTuple):
@@ -88,7 +89,8 @@ class Loss:
         def beyond(given: Tensor, least: Tensor, most: Tensor, lost: float) -> Tensor:
             return (given - most).relu().square() + lost * (least - given).relu().square()
 
-        bounds = (own - doubt).clamp_(min=0), own + self.residue * power
+        residue = (_LOUDEST_RESIDUE / (power.sum(-1, keepdim=True) + _TINY)).clamp_(max=self.residue)
+        bounds = (own - doubt).clamp_(min=0), own + residue * power
         given = (log_mask * self.compression).exp() * loudness(power / widths)
         least, most = (loudness(bound / widths) for bound in bounds)
         astray = (1 - cross * (own * power + _TINY**2).rsqrt_()).clamp_(0, 2).mul_(least).mul_(2 * self.phase)

@@ -57,6 +57,7 @@ _SPEECH = {
     "readers": 0.1,
     "prompts": 0.02,
 }
+_DRY_SPEECH = {"studio": 0.5, "speakers": 0.25, "snippets": 0.25}
 _SONG_SPLITS = (
     {"lead": ("vocals", "soloist"), "rest": ("drums", "bass", "other")},
     {"vocals": ("vocals",), "drums": ("drums",), "bass": ("bass",), "other": ("soloist", "other")},
@@ -72,12 +73,17 @@ def _talkers(kinds: Kinds) -> list[Pool]:
 def _voice_in_noise(kinds: Kinds, rooms: Sequence[Recording], store: Store, pieces: int) -> VoiceInNoise:
     talkers = [recording for kind in _SPEECH for recording in kinds[kind]]
     # Most of the wide-band voices are women's, so they are lowered more than raised.
-    ranges = {"studio": (-8, 2.5), "speakers": (-6, 3)}
+    ranges = {"studio": (-5, 2.5), "speakers": (-4, 3)}
     voices = [Pool(kinds[kind], share, ranges.get(kind, (-3, 3)), True) for kind, share in _SPEECH.items()]
     sung = synthetic.revoiced(store, 3 * pieces, _talkers(kinds), singer.sing)
+    dry = [Pool(kinds[kind], share) for kind, share in _DRY_SPEECH.items()]
+    recast = synthetic.revoiced(
+        store, 10 * pieces, dry if kinds["studio"] else _talkers(kinds), singer.recast
+    )
     voices += [
-        Pool(kinds["singing"], 0.08, (-3, 7)),
-        Pool(sung, 0.025, (-2, 4)),
+        Pool(recast, 0.25, (-1, 1.5), True),
+        Pool(kinds["singing"], 0.1, (-3, 7)),
+        Pool(sung, 0.03, (-2, 4)),
         Pool(synthetic.revoiced(store, pieces // 2, _talkers(kinds), singer.whisper), 0.015, (-1, 3), True),
     ]
     made = synthetic.synthetic_noises(store, pieces, str(pieces))
@@ -90,7 +96,7 @@ def _voice_in_noise(kinds: Kinds, rooms: Sequence[Recording], store: Store, piec
         # Played far too fast, voices stand in for babies, animals and hinges.
         Pool(kinds["singing"], 0.025, (19, 28)),
         Pool(kinds["readers"], 0.025, (19, 28)),
-        Pool(synthetic.babble(store, 2 * pieces, talkers, rooms), 0.14, (-2, 2)),
+        Pool(synthetic.babble(store, 2 * pieces, talkers, rooms), 0.22, (-2, 2)),
     ]
     wails = [Pool(kinds["singing"], 0.6, (-5, 16)), Pool(sung, 0.4, (-3, 12))]
     return VoiceInNoise(voices, noises, rooms, wails)
@@ -101,8 +107,8 @@ def denoise(material: Material) -> Recipe:
     split = gather(material.data, kinds, material.store, needed=("readers", "noise"))
     rooms, counts = split.training["rooms"], material.pieces(80)
     mix, held_out = (_voice_in_noise(k, rooms, material.store, n) for k, n in zip(split, counts, strict=True))
-    loss = Loss(waveform=0.7, banded=3, upper=0.4, stepwise=True, lost=1.3, residue=2e-5, pitch=0.03)
-    return Recipe(mix, held_out, loss, live=0.4, batch=ToldBatch)
+    loss = Loss(waveform=0.7, banded=3, upper=0.6, stepwise=True, lost=1, residue=3e-4, pitch=0.03)
+    return Recipe(mix, held_out, loss, live=0.4, chunks=4, batch=ToldBatch)
 
 
 def _line_ups(kinds: Kinds, material: Material, pieces: int) -> dict[str, dict[str, Part]]:
@@ -119,7 +125,8 @@ def _line_ups(kinds: Kinds, material: Material, pieces: int) -> dict[str, dict[s
     harmonies = [each for way in ways for each in synthetic.revoiced(store, pieces, *way, voices=VOICES)]
     voices = [Pool(kinds["singing"], 0.27, (-4, 6)), Pool(kinds["vocals"], 0.1, (-5, 5))]
     voices += [Pool(sung, 0.32, (-2, 2), in_key=True), Pool(covered, 0.23, (-2, 2), in_key=True)]
-    voices += [Pool(store.synthesised("vocalise", pieces, singer.vocalise), 0.07, (-2, 2), in_key=True)]
+    voices += [Pool(store.synthesised("vowels", pieces, singer.vocalise), 0.07, (-2, 2), in_key=True)]
+    voices += [Pool(synthetic.revoiced(store, pieces, *ways[0], drift=0), 0.05, (-2, 2), in_key=True)]
     voices += [Pool([recording for pool in talkers for recording in pool.recordings], 0.1, (-3, 7))]
     drums = [played(midi.drums, 0.28), played(midi.kit, 0.26), Pool(kinds["drums"], 0.07, (-4, 4))]
     drums += [sampled(midi.drums, sampler.strike, "drum hits", 0.3), Pool(kinds["loops"], 0.09, (-4, 4))]

@@ -33,6 +33,13 @@ def test_sung_speech_is_pitched_and_rests():
     assert take.loudness.min() < take.loudness.max() - 6
 
 
+def test_recast_speech_has_the_pitches_of_men_and_of_women():
+    takes = [periods.analyse(singer.recast(np.random.default_rng(seed), SYLLABLES)) for seed in range(6)]
+    pitches = [np.median(take.pitch) for take in takes]
+    assert min(take.voiced.mean() for take in takes) > 0.7
+    assert 38 < min(pitches) < 48 and 52 < max(pitches) < 60
+
+
 def test_harmonies_keep_time_with_the_line():
     voices = singer.sing(np.random.default_rng(0), SYLLABLES, 3).reshape(3, -1)
     takes = [periods.analyse(voice) for voice in voices]
@@ -40,7 +47,7 @@ def test_harmonies_keep_time_with_the_line():
     assert max(abs(np.median(take.pitch - takes[0].pitch)) for take in takes) > 2
 
 
-@pytest.mark.parametrize("how", [singer.sing, singer.cover, singer.whisper])
+@pytest.mark.parametrize("how", [singer.sing, singer.cover, singer.whisper, singer.recast])
 def test_a_recording_with_no_voice_gives_finite_sound(how):
     rng = np.random.default_rng(0)
     for sound in (np.zeros(3 * RATE), rng.normal(size=3 * RATE)):

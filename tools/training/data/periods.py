@@ -35,6 +35,10 @@ class Delivery(NamedTuple):
     formants: float = 1.0  # ratio by which they move
 
 
+def to_hertz(pitch: np.ndarray) -> np.ndarray:
+    return np.asarray(440 * 2 ** ((pitch - 69) / 12))
+
+
 def _pitch(slow: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The first three curves of a `Take`, by YIN (de Cheveigné and Kawahara 2002)."""
     frames = np.lib.stride_tricks.sliding_window_view(np.pad(slow, _FRAME // 2), _FRAME)[::_SLOW_STEP]
@@ -61,7 +65,7 @@ def analyse(sound: np.ndarray) -> Take:
     slow = soxr.resample(sound, RATE, _SLOW_RATE)
     pitch, voiced, loudness = _pitch(slow)
     samples = np.arange(len(slow))
-    hertz = 440 * 2 ** ((np.interp(samples / _SLOW_STEP, np.arange(len(pitch)), pitch) - 69) / 12)
+    hertz = to_hertz(np.interp(samples / _SLOW_STEP, np.arange(len(pitch)), pitch))
     phase = 2 * np.pi * np.cumsum(hertz) / _SLOW_RATE
     # Lock on to the fundamental, and then to the part of its cycle in which the energy lies.
     for signal, width in ((slow, _SLOW_RATE // 50), (np.gradient(slow) ** 2, _SLOW_RATE // 8)):
@@ -86,7 +90,7 @@ def _add_grains(sound: F1, sources: D1, targets: D1, reaches: D1, gains: D1, spe
 
 def perform(rng: np.random.Generator, take: Take, delivery: Delivery) -> np.ndarray:
     points = np.arange(len(delivery.place))
-    hertz = 440 * 2 ** ((delivery.pitch - 69) / 12)
+    hertz = to_hertz(delivery.pitch)
     cycles = np.cumsum(hertz) * STEP
     times = np.interp(np.arange(1, cycles[-1]), cycles, points)
     place, period, gain, rough = (

@@ -1,4 +1,4 @@
-"""Makes more voices from those at hand: speech that sings or whispers, and singers in other registers."""
+"""Makes more voices from those at hand: other talkers, speech that sings or whispers, and other singers."""
 
 import numpy as np
 from scipy.ndimage import median_filter, uniform_filter1d
@@ -6,7 +6,7 @@ from scipy.signal import find_peaks, istft, lfilter, stft
 
 from .midi import PIECE_SECONDS, SCALE, Note, Random, melody
 from .noises import wander
-from .periods import STEP, Delivery, Take, analyse, perform
+from .periods import STEP, Delivery, Take, analyse, perform, to_hertz
 from .store import RATE
 
 _POINTS = np.arange(round(PIECE_SECONDS / STEP))
@@ -14,8 +14,8 @@ _VOWELS = ((730, 1100), (530, 1800), (300, 2150), (500, 850), (320, 800), (620, 
 _HARMONIES = (2, 2, 2, -2, -2, 4, -3, -5, 7, -7, 0, 0, 0)  # degrees of the scale
 
 
-def _pitch_curve(rng: Random, notes: list[Note], times: np.ndarray) -> np.ndarray:
-    """Semitones, with portamento, overshoot, scoops, drift and a vibrato that grows on held notes."""
+def _pitch_curve(rng: Random, notes: list[Note], times: np.ndarray, drift: float) -> np.ndarray:
+    """Semitones, with portamento, overshoot, scoops, `drift` and a vibrato that grows on held notes."""
     starts, lengths, pitches = np.array(notes).T
     note = np.maximum(np.searchsorted(starts, times, "right") - 1, 0)
     age, step, count = np.maximum(times - starts[note], 0), times[1], len(times)
@@ -29,7 +29,7 @@ def _pitch_curve(rng: Random, notes: list[Note], times: np.ndarray) -> np.ndarra
     depth = rng.choice([0, 0.1, 0.25, 0.5, 1.0]) * np.clip(age / rng.uniform(0.05, 0.6) - 0.2, 0, 1)
     curve += depth * (1 + 0.25 * wander(rng, count, 64)) * np.sin(2 * np.pi * np.cumsum(speed) * step)
     unsteady = 0.12 * wander(rng, count, 40) + 0.06 * wander(rng, count, 10) + 0.03 * wander(rng, count, 3)
-    return np.asarray(curve + rng.uniform(0.4, 1.3) * unsteady)
+    return np.asarray(curve + drift * rng.uniform(0.4, 1.3) * unsteady)
 
 
 def _usual_pitch(take: Take) -> float:
@@ -41,7 +41,7 @@ def _register(rng: Random, take: Take) -> float:
     return float(np.clip(rng.normal(59, 7) - _usual_pitch(take), -7, rng.uniform(9, 20)))
 
 
-def _syllable_a_note(rng: Random, take: Take) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _syllable_a_note(rng: Random, take: Take, drift: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Place, pitch and log gain for speech. Consonants keep their length, and vowels fill the notes."""
     loudness = uniform_filter1d(take.loudness, 7)
     steady = uniform_filter1d(take.voiced, 11) > 0.99
@@ -67,7 +67,7 @@ def _syllable_a_note(rng: Random, take: Take) -> tuple[np.ndarray, np.ndarray, n
         place[inside] = np.interp(_POINTS[inside], knots, read)
         even = 0.8 * (np.median(loudness[vowels]) - loudness[vowel]) + rng.normal(0, 0.2)
         level[inside] = even + np.interp(_POINTS[inside], knots, [0, 0, rng.normal(-0.1, 0.3), -0.3, -3])
-    return place, _pitch_curve(rng, notes, _POINTS * STEP), level
+    return place, _pitch_curve(rng, notes, _POINTS * STEP, drift), level
 
 
 def _in_tune(rng: Random, take: Take) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -102,9 +102,10 @@ def _voices(rng: Random, take: Take, line: tuple[np.ndarray, ...], count: int) -
     return np.concatenate(sung)
 
 
-def sing(rng: Random, speech: np.ndarray, voices: int = 1) -> np.ndarray:
+def sing(rng: Random, speech: np.ndarray, voices: int = 1, drift: float = 1.0) -> np.ndarray:
+    """With no `drift`, the pitch is as steady as a studio's tuner leaves it."""
     take = analyse(speech)
-    return _voices(rng, take, _syllable_a_note(rng, take), voices)
+    return _voices(rng, take, _syllable_a_note(rng, take, drift), voices)
 
 
 def cover(rng: Random, song: np.ndarray, voices: int = 1) -> np.ndarray:
@@ -112,10 +113,26 @@ def cover(rng: Random, song: np.ndarray, voices: int = 1) -> np.ndarray:
     return _voices(rng, take, _in_tune(rng, take), voices)
 
 
+def recast(rng: Random, speech: np.ndarray) -> np.ndarray:
+    """Another talker says the same: pitch, formants and pace move apart, and long pauses shrink."""
+    take, count = analyse(speech), len(_POINTS)
+    points = np.arange(len(take.pitch))
+    lull = uniform_filter1d(take.voiced, 160) < 0.01
+    pace = np.exp(rng.normal(0.04, 0.1) + 0.1 * wander(rng, len(points), 60)) * (1 + 3 * lull)
+    times = np.cumsum(1 / pace)
+    place = np.interp(_POINTS % times[-1], times, points)
+    usual = _usual_pitch(take)
+    moved = np.clip(rng.normal(*((45.5, 2.5) if rng.random() < 0.62 else (56, 2.5))) - usual, -12, 8)
+    tune = np.clip(np.interp(place, points, take.pitch) - usual, -9, 12) * rng.uniform(0.7, 1.4)
+    creak = rng.choice([0, 0.3, 0.8]) * np.clip(-tune / 4, 0, 1)
+    size = 2 ** (moved / 50 + rng.normal(0, 0.06))
+    return perform(rng, take, Delivery(place, usual + moved + tune, np.ones(count), creak, size))
+
+
 def vocalise(rng: Random) -> np.ndarray:
     """A smooth voice on vowels alone. A network easily takes such singing for a wind instrument."""
     notes = melody(rng, rng.uniform(50, 74), PIECE_SECONDS)
-    hertz = 440 * 2 ** ((_pitch_curve(rng, notes, _POINTS * STEP) - 69) / 12)
+    hertz = to_hertz(_pitch_curve(rng, notes, _POINTS * STEP, rng.choice([0.1, 0.4, 1])))
     level, formants = np.zeros(len(_POINTS)), np.full((4, len(_POINTS)), 500.0)
     size = rng.uniform(0.95, 1.25)
     for start, length, _ in notes:

@@ -47,7 +47,7 @@ def babble(
 
 
 def revoiced(
-    store: Store, count: int, pools: Sequence[Pool], how: Callable[..., np.ndarray], **options: int
+    store: Store, count: int, pools: Sequence[Pool], how: Callable[..., np.ndarray], **options: float
 ) -> list[Recording]:
     """`how` is one of `singer`'s performances."""
 

@@ -14,21 +14,15 @@ from ....stream.storage.profile import Profile
 from ..data.store import RATE, Recording
 from . import effects
 from .effects import Framing, Pool, Random, gain, one_of, pick, set_level
+from .close_up import add_breaths, add_treble, late_start
 from .lessons import band_powers, profile_of
 from .mixture import Lesson, Mixture, mixture_of
 
 _MOST_DOUBT = 4e-3  # of the voice's energy
 _FLOOR_MARGIN = 4.0  # a cell of noise seldom lies further above its mean
+_RUMBLE = 60.0  # Hz below which a recording of a voice holds only its room
 _TAUGHT = {(False, False): 0.45, (False, True): 0.39, (True, False): 0.08, (True, True): 0.08}  # voice, noise
 _GAP = 20  # steps between a clip and its example
-
-
-def _add_treble(rng: Random, spectrum: np.ndarray, hertz: np.ndarray) -> None:
-    """Most recorded speech ends at 8 kHz. Copies of what lies below stand in for the rest."""
-    low, high = np.searchsorted(hertz, [4200, 7200])
-    slope = gain(rng.uniform(-8, 2)) * (hertz[high:] / hertz[high]) ** rng.uniform(-3.5, -0.5)
-    copied = low + np.arange(len(hertz) - high) % (high - low)
-    spectrum[:, high:] += spectrum[:, copied] * slope.astype(np.float32)
 
 
 def _colour_of(spectrum: np.ndarray, hertz: np.ndarray) -> np.ndarray:
@@ -81,13 +75,11 @@ class VoiceInNoise:
         if rng.random() < 0.25:
             sound = effects.convolve(sound, effects.room(rng, self.rooms, (-18, 4)))
         spectrum, hertz = framing.spectrum(sound), framing.hertz
-        mean = np.abs(spectrum[::8]).mean(axis=0)
-        narrow = mean[hertz > 10500].mean() < 0.02 * mean[(hertz > 4000) & (hertz < 6000)].mean()
-        if narrow and rng.random() < 0.6:
-            _add_treble(rng, spectrum, hertz)
-        elif not narrow and rng.random() < 0.4:  # a bright microphone, close to the mouth
-            spectrum *= gain(rng.uniform(3, 14)) ** np.clip((hertz - 4000) / 5000, 0, 1, dtype="f4")
-        spectrum *= effects.colour(rng, hertz, 4, 1)
+        if rng.random() < 0.85:
+            add_treble(rng, spectrum, hertz)
+        if rng.random() < 0.3:  # a bright microphone, close to the mouth
+            spectrum *= gain(rng.uniform(3, 12)) ** np.clip((hertz - 4000) / 8000, 0, 1, dtype="f4")
+        spectrum *= effects.colour(rng, hertz, 4, 1) / np.sqrt(1 + (_RUMBLE / np.maximum(hertz, 1)) ** 10)
         set_level(spectrum)
         return spectrum
 
@@ -135,11 +127,13 @@ class VoiceInNoise:
             gains = effects.rest(rng, steps)
         elif chance < 0.33:
             gains[:] = 0
-        if rng.random() < 0.4:  # most streams open before anyone speaks
-            gains *= np.clip((np.arange(steps, dtype="f4") - rng.integers(12, 90)) / 4, 0, 1)[:, None]
+        if rng.random() < 0.55:
+            gains *= late_start(rng, energy, steps)
         floor = (np.abs(voice[quietest]) ** 2).mean(axis=0) * pool.pauses
         floor *= _FLOOR_MARGIN * min(1, _MOST_DOUBT / (floor.sum() + 1e-12))
         voice *= gains
+        if rng.random() < 0.7:
+            add_breaths(rng, voice, framing)
         if 0.33 < chance < 0.43:  # someone else takes over, nearer or further
             turn = np.clip((np.arange(steps, dtype="f4") - int(rng.integers(steps))) / 4, 0, 1)[:, None]
             other = self.voice(rng, one_of(rng, self.voices).draw(rng, framing.samples), framing)

@@ -15,7 +15,8 @@ def _last_dense(network: Architecture, name: str) -> set[str]:
     """The dense layers whose values reach that layer with no other between."""
     layer = network.layers[name]
     if layer.kind == "dense":
-        return {name}
+        adds_a_table = layer.plus and network.layers[layer.plus].size == layer.size
+        return {name} | (_last_dense(network, layer.plus) if adds_a_table else set())
     return {last for read in layer.inputs for last in _last_dense(network, read)}
 
 

@@ -85,6 +85,15 @@ layers:
   below_treble: {slice: top_group, start: 2112, width: 192}
   treble_evidence: {join: [treble, treble_taps, second_memory, below_treble]}
   treble_out: {dense: treble_evidence, width: 64, relu: true}
-  treble_logits: {dense: treble_out, width: 16}
+  # Each of its cells also weighs its own cues, so that what stands clear of the noise is kept.
+  top_cells: {slice: flat, start: 1536, width: 128}
+  top: {reshape: top_cells, rows: 16}
+  top_patches: {window: top, span: 3}
+  top_told: {dense: treble_out, width: 16, bias: none}
+  top_in: {dense: top_patches, width: 16, bias: rows, plus: top_told, relu: true}
+  top_memory: {memory: top_in}
+  top_logits: {dense: top_memory, width: 1, bias: none}
+  top_row: {reshape: top_logits, rows: 1}
+  treble_logits: {dense: treble_out, width: 16, plus: top_row}
   all_logits: {join: [low_logits, treble_logits]}
   logits: {reshape: all_logits, rows: 208}
