@@ -13,8 +13,8 @@ from ....stream.engine.stage import Context
 from ....stream.storage.profile import Profile
 from ..data.store import RATE, Recording
 from . import effects
-from .effects import Framing, Pool, Random, gain, one_of, pick, set_level
 from .close_up import add_breaths, add_treble, late_start
+from .effects import Framing, Pool, Random, gain, one_of, pick, set_level
 from .lessons import band_powers, profile_of
 from .mixture import Lesson, Mixture, mixture_of
 
