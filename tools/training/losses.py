@@ -86,21 +86,21 @@ class Loss:
         def loudness(means: Tensor) -> Tensor:
             return (means + _TINY).log().mul(self.compression / 2).exp()
 
-        def beyond(given: Tensor, least: Tensor, most: Tensor, lost: float) -> Tensor:
-            return (given - most).relu().square() + lost * (least - given).relu().square()
+        def beyond(given: Tensor, least: Tensor, most: Tensor) -> Tensor:
+            return (given - most).relu().square() + self.lost * (least - given).relu().square()
 
         residue = (_LOUDEST_RESIDUE / (power.sum(-1, keepdim=True) + _TINY)).clamp_(max=self.residue)
         bounds = (own - doubt).clamp_(min=0), own + residue * power
         given = (log_mask * self.compression).exp() * loudness(power / widths)
         least, most = (loudness(bound / widths) for bound in bounds)
         astray = (1 - cross * (own * power + _TINY**2).rsqrt_()).clamp_(0, 2).mul_(least).mul_(2 * self.phase)
-        heard = (beyond(given, least, most, self.lost) + given * astray) @ widths.pow(0.3)
+        heard = (beyond(given, least, most) + given * astray) @ widths.pow(0.3)
         banded = torch.zeros_like(heard)
         if self.banded:
             given, least, most = (
                 loudness(sums @ _ear_bands(cells)) for sums in (mask * mask * power, *bounds)
             )
-            banded = beyond(given, least, most, 1).mean(3) * len(cells)
+            banded = beyond(given, least, most).mean(3) * len(cells)
         heard, banded = (self._over_steps(error * judged[..., 0]) for error in (heard, banded))
         return Errors(by_cell.sum(2), heard, banded, upper)
 

@@ -107,7 +107,9 @@ def denoise(material: Material) -> Recipe:
     split = gather(material.data, kinds, material.store, needed=("readers", "noise"))
     rooms, counts = split.training["rooms"], material.pieces(80)
     mix, held_out = (_voice_in_noise(k, rooms, material.store, n) for k, n in zip(split, counts, strict=True))
-    loss = Loss(waveform=0.7, banded=3, upper=0.6, stepwise=True, lost=1, residue=3e-4, pitch=0.03)
+    loss = Loss(
+        waveform=0.8, heard=0.8, banded=4, upper=0.7, stepwise=True, lost=0.6, residue=3e-4, pitch=0.03
+    )
     return Recipe(mix, held_out, loss, live=0.4, chunks=4, batch=ToldBatch)
 
 
