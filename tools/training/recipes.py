@@ -81,9 +81,10 @@ def _voice_in_noise(kinds: Kinds, rooms: Sequence[Recording], store: Store, piec
         store, 10 * pieces, dry if kinds["studio"] else _talkers(kinds), singer.recast
     )
     voices += [
-        Pool(recast, 0.25, (-1, 1.5), True),
-        Pool(kinds["singing"], 0.1, (-3, 7)),
+        Pool(recast, 0.17, (-1, 1.5), True),
+        Pool(kinds["singing"], 0.12, (-3, 7)),
         Pool(sung, 0.03, (-2, 4)),
+        Pool(store.synthesised("vowels", pieces, singer.vocalise), 0.015),
         Pool(synthetic.revoiced(store, pieces // 2, _talkers(kinds), singer.whisper), 0.015, (-1, 3), True),
     ]
     made = synthetic.synthetic_noises(store, pieces, str(pieces))
@@ -108,8 +109,9 @@ def denoise(material: Material) -> Recipe:
     rooms, counts = split.training["rooms"], material.pieces(80)
     mix, held_out = (_voice_in_noise(k, rooms, material.store, n) for k, n in zip(split, counts, strict=True))
     loss = Loss(
-        waveform=0.8, heard=0.8, banded=4, upper=0.7, stepwise=True, lost=0.6, residue=3e-4, pitch=0.03
+        waveform=0.8, heard=0.8, banded=3, upper=0.7, stepwise=True, lost=1.1, residue=3e-4, pitch=0.03
     )
+    loss = replace(loss, soft=0.8, wary=0.8)
     return Recipe(mix, held_out, loss, live=0.4, chunks=4, batch=ToldBatch)
 
 

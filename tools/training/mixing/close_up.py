@@ -30,7 +30,7 @@ def add_treble(rng: Random, spectrum: np.ndarray, hertz: np.ndarray) -> None:
 
 
 def late_start(rng: Random, energy: np.ndarray, steps: int) -> np.ndarray:
-    """Gains (steps, 1): most streams open before anyone speaks. The voice enters at a dip in `energy`."""
+    """Gains (steps, 1): many streams open before anyone speaks. The voice enters at a dip in `energy`."""
     earliest = min(int(rng.integers(8, 70)), len(energy) - 1)
     entry = earliest + energy[earliest : earliest + 24].argmin()
     return np.clip((np.arange(steps) - entry) / 3, 0, 1, dtype="f4")[:, None]

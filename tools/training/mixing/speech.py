@@ -127,7 +127,7 @@ class VoiceInNoise:
             gains = effects.rest(rng, steps)
         elif chance < 0.33:
             gains[:] = 0
-        if rng.random() < 0.55:
+        if rng.random() < (0.35 if pool.pauses else 0.15):  # more often, and the opening words are cut
             gains *= late_start(rng, energy, steps)
         floor = (np.abs(voice[quietest]) ** 2).mean(axis=0) * pool.pauses
         floor *= _FLOOR_MARGIN * min(1, _MOST_DOUBT / (floor.sum() + 1e-12))
