@@ -18,7 +18,7 @@ _MISJUDGED, _STANDING = (0.5, 0.6), (1.0, 0.05)  # part of an example given away
 _LITTLE_VOICE = 0.5
 # Speech passes for a voice when alone, and beside a talker too, unlike a baby. Unlike a siren, its timbre
 # varies: by 6 to 12 dB in 46 talkers.
-_SPEECH = (0.9, 0.2, 4.0)
+_SPEECH = (0.8, 0.2, 4.0)
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from signals import duo, run, tone
 from unbraid.stream import Label, Separator, separate
+from unbraid.stream.learning.stand_in import talker
 from unbraid.stream.separator import pipeline_of, prepare
 
 pytestmark = pytest.mark.filterwarnings("ignore:the trained guide takes")
@@ -16,7 +17,7 @@ GUIDE_ALONE = {"nmf.example_trust": 0}
 
 @pytest.mark.parametrize("source", ["voice", "noise"])
 def test_an_example_of_either_source_reaches_the_network(source):
-    example = {source: VOICE if source == "voice" else CHORDS}
+    example = {source: talker(3 * RATE, RATE) if source == "voice" else CHORDS}
     blind, taught = (
         separate(MIXTURE, RATE, "denoise", examples=e, settings=GUIDE_ALONE) for e in ({}, example)
     )
