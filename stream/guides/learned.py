@@ -15,6 +15,7 @@ from ..learning.explainer import CONSULT_SECONDS, Explainer
 from ..storage.profile import Profile
 
 _MISJUDGED, _STANDING = (0.5, 0.6), (1.0, 0.05)  # part of an example given away; what is left of its say
+_LEAN_TO_NOISE = 0.15  # the denoiser gives about that much even of a voice to the noise
 _LITTLE_VOICE = 0.5
 # Speech passes for a voice when alone, and beside a talker too, unlike a baby. Unlike a siren, its timbre
 # varies: by 6 to 12 dB in 46 talkers.
@@ -86,8 +87,11 @@ class Annotator(RunningNetwork, Guide):
         """A guide that gives most of an example to other sources must not overrule it."""
         verdict, self.standing[source] = profile.verdicts.get(self.name, ()), 1
         misjudged = 1 - np.dot(verdict, self.stems == source) if len(verdict) == len(self.stems) else 0
-        if misjudged > _MISJUDGED[0]:
-            self.standing[source] = np.exp(np.interp(misjudged, _MISJUDGED, np.log(_STANDING)))
+        # Noise with some speech in it is also misjudged, but must leave the guide in charge.
+        all_voice = bool(verdict) and verdict[0] > _SPEECH[0]
+        lean = _LEAN_TO_NOISE if self.explainer and source != self.stems[0] and all_voice else 0
+        if misjudged + lean > _MISJUDGED[0]:
+            self.standing[source] = np.exp(np.interp(misjudged + lean, _MISJUDGED, np.log(_STANDING)))
             warnings.warn(
                 f"the trained guide takes {misjudged:.0%} of the example of {self.sources[source]} for"
                 " something else, so it now counts for less",

@@ -41,11 +41,10 @@ def test_lead_is_quiet_in_an_accompaniment(song):
     assert np.sum(separate(song[1], samplerate=RATE)["lead"] ** 2) < 0.1 * np.sum(song[1] ** 2)
 
 
-# At 8 kHz, `music` scores 3 dB less on this synthetic singer, though not on real songs.
-@pytest.mark.parametrize(("guide", "lowest"), [("lead", 8000), ("music", 16000)])
-def test_lead_scores_alike_at_every_rate(song, guide, lowest):
+@pytest.mark.parametrize("guide", ["lead", "music"])
+def test_lead_scores_alike_at_every_rate(song, guide):
     gains = []
-    for rate in (lowest, 22050, 96000):
+    for rate in (8000, 22050, 96000):
         lead, rest = (soxr.resample(stem[: 6 * RATE], RATE, rate) for stem in song)
         found = separate(lead + rest, samplerate=rate, settings={"learned.guide": guide})["lead"]
         gains.append(gain(found, lead, lead + rest))
@@ -75,13 +74,21 @@ def test_denoise_works_from_the_first_word(speech, keywords, least):
     )
 
 
+def test_denoise_removes_rumble(speech):
+    rumble = np.fft.irfft(np.fft.rfft(hiss(speech)) * (np.fft.rfftfreq(len(speech), 1 / RATE) < 40))
+    rumble *= 0.3 * speech.std() / rumble.std()
+    clean, voice = (separate(sound, RATE, "denoise")["voice"] for sound in (speech, speech + rumble))
+    assert 20 * np.log10((voice - clean).std() / rumble.std()) < -12
+
+
 def test_denoise_leaves_clean_speech_alone(speech):
     assert si_sdr(separate(speech, samplerate=RATE, preset="denoise")["voice"], speech) > 20
 
 
+@pytest.mark.parametrize("harmonics", [3, 8])
 @pytest.mark.parametrize("mains", [50, 60])
-def test_denoise_removes_hum_from_a_pause(speech, mains):
-    hum = tone(mains, 10, RATE, harmonics=8)
+def test_denoise_removes_hum_from_a_pause(speech, mains, harmonics):
+    hum = tone(mains, 10, RATE, harmonics=harmonics)
     hum *= 0.3 * speech.std() / hum.std()
     pause = slice(int(6.5 * RATE), 9 * RATE)
     voice = separate(speech * (np.arange(len(hum)) < 6 * RATE) + hum, RATE, "denoise")["voice"]
