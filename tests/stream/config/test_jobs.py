@@ -74,6 +74,15 @@ def test_denoise_works_from_the_first_word(speech, keywords, least):
     )
 
 
+@pytest.mark.parametrize("mains", [50, 60])
+def test_denoise_removes_a_nearly_pure_hum_under_a_low_voice(shared, mains):
+    talk = soundfile.read(shared / "audio/speech/libri_m2609.flac", 11 * RATE)[0]
+    talk[8 * RATE :], phase = 0, 2 * np.pi * mains * np.arange(len(talk)) / RATE
+    hum = 0.007 * (np.sin(phase) + 0.3 * np.sin(2 * phase) + 0.2 * np.sin(3 * phase))
+    pause = separate(talk + hum, RATE, "denoise")["voice"][int(8.5 * RATE) :]
+    assert 20 * np.log10(pause.std() / hum.std()) < -25
+
+
 def test_denoise_removes_rumble(speech):
     rumble = np.fft.irfft(np.fft.rfft(hiss(speech)) * (np.fft.rfftfreq(len(speech), 1 / RATE) < 40))
     rumble *= 0.3 * speech.std() / rumble.std()
@@ -85,10 +94,9 @@ def test_denoise_leaves_clean_speech_alone(speech):
     assert si_sdr(separate(speech, samplerate=RATE, preset="denoise")["voice"], speech) > 20
 
 
-@pytest.mark.parametrize("harmonics", [3, 8])
 @pytest.mark.parametrize("mains", [50, 60])
-def test_denoise_removes_hum_from_a_pause(speech, mains, harmonics):
-    hum = tone(mains, 10, RATE, harmonics=harmonics)
+def test_denoise_removes_hum_from_a_pause(speech, mains):
+    hum = tone(mains, 10, RATE, harmonics=8)
     hum *= 0.3 * speech.std() / hum.std()
     pause = slice(int(6.5 * RATE), 9 * RATE)
     voice = separate(speech * (np.arange(len(hum)) < 6 * RATE) + hum, RATE, "denoise")["voice"]
