@@ -4,6 +4,7 @@ import numpy as np
 from scipy.ndimage import median_filter, uniform_filter1d
 from scipy.signal import find_peaks, istft, lfilter, stft
 
+from ..mixing.effects import high_pass
 from .midi import PIECE_SECONDS, SCALE, Note, Random, melody
 from .noises import wander
 from .periods import STEP, Delivery, Take, analyse, perform, to_hertz
@@ -122,7 +123,7 @@ def recast(rng: Random, speech: np.ndarray) -> np.ndarray:
     times = np.cumsum(1 / pace)
     place = np.interp(_POINTS % times[-1], times, points)
     usual = _usual_pitch(take)
-    moved = np.clip(rng.normal(*((45.5, 2.5) if rng.random() < 0.62 else (56, 2.5))) - usual, -12, 8)
+    moved = np.clip(rng.normal(45.5 if rng.random() < 0.62 else 56, 2.5) - usual, -12, 8)
     tune = np.clip(np.interp(place, points, take.pitch) - usual, -9, 12) * rng.uniform(0.7, 1.4)
     creak = rng.choice([0, 0.3, 0.8]) * np.clip(-tune / 4, 0, 1)
     size = 2 ** (moved / 50 + rng.normal(0, 0.06))
@@ -162,5 +163,5 @@ def whisper(rng: Random, speech: np.ndarray) -> np.ndarray:
     envelope = np.abs(spoken)
     for _ in range(2):  # wider than the harmonics lie apart
         envelope = uniform_filter1d(envelope, 7, axis=0)
-    tilt = (1 + (rng.uniform(500, 1200) / np.maximum(hertz, 1)) ** 4) ** -0.5
+    tilt = high_pass(hertz, rng.uniform(500, 1200), 2)
     return np.asarray(istft(noise * envelope * tilt[:, None], nperseg=1024, noverlap=768)[1])

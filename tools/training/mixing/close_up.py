@@ -40,8 +40,8 @@ def _breath_colour(rng: Random, hertz: np.ndarray) -> np.ndarray:
     centres, widths, heights = _BREATH_FORMANTS.T[..., None]
     centres = centres * np.exp(rng.normal(0, 0.08) + rng.normal(0, 0.1, centres.shape))
     peaks = 10 ** (rng.normal(heights, 4) / 20) / np.hypot(1, (hertz - centres) / widths)
-    bass = 1 + (rng.uniform(100, 600) / np.maximum(hertz, 1)) ** 4
-    return np.asarray(peaks.sum(axis=0) / np.sqrt(bass) * effects.colour(rng, hertz, 3, 1.5), np.float32)
+    tilt = effects.high_pass(hertz, rng.uniform(100, 600), 2)
+    return np.asarray(peaks.sum(axis=0) * tilt * effects.colour(rng, hertz, 3, 1.5), np.float32)
 
 
 def add_breaths(rng: Random, voice: np.ndarray, framing: Framing) -> None:

@@ -128,11 +128,16 @@ def colour(rng: Random, hertz: np.ndarray, roughness: float, tilt: float) -> np.
     return np.asarray(10 ** ((bumps + octaves * rng.normal(0, tilt)) / 20), np.float32)
 
 
+def high_pass(hertz: np.ndarray, corner: float, order: int) -> np.ndarray:
+    """The gains of a Butterworth filter."""
+    return np.asarray((1 + (corner / np.maximum(hertz, 1)) ** (2 * order)) ** -0.5)
+
+
 def cheap_microphone(rng: Random, hertz: np.ndarray) -> np.ndarray:
     """Gains that now and then lack the bass or the treble, as a telephone or a low sample rate does."""
     gains = np.ones(len(hertz), np.float32)
     if rng.random() < 0.15:
-        gains /= np.sqrt(1 + (rng.uniform(60, 350) / np.maximum(hertz, 1)) ** 6)
+        gains *= high_pass(hertz, rng.uniform(60, 350), 3)
     if rng.random() < 0.3:
         top = pick(rng, [4000, 5500, 8000, 11025, 16000, rng.uniform(3000, 16000)], [2, 1, 8, 2, 2, 3])
         gains *= np.clip((top - hertz) / (top * rng.uniform(0.01, 0.1)), 0, 1)

@@ -79,7 +79,7 @@ class VoiceInNoise:
             add_treble(rng, spectrum, hertz)
         if rng.random() < 0.3:  # a bright microphone, close to the mouth
             spectrum *= gain(rng.uniform(3, 12)) ** np.clip((hertz - 4000) / 8000, 0, 1, dtype="f4")
-        spectrum *= effects.colour(rng, hertz, 4, 1) / np.sqrt(1 + (_RUMBLE / np.maximum(hertz, 1)) ** 10)
+        spectrum *= effects.colour(rng, hertz, 4, 1) * effects.high_pass(hertz, _RUMBLE, 5)
         set_level(spectrum)
         return spectrum
 

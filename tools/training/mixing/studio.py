@@ -102,7 +102,7 @@ def _treated(rng: Random, part: Part, sound: np.ndarray, hertz: np.ndarray) -> t
             presence = np.minimum(1 + hertz / rng.uniform(400, 3000), 4)
             colour *= presence / np.sqrt(1 + (hertz / rng.uniform(3000, 6500)) ** 8)
     if part.sung:  # no rumble, and the tilt of a croon or of a shout
-        colour /= np.sqrt(1 + (55 * 4 ** rng.random() ** 3 / np.maximum(hertz, 1)) ** 6)
+        colour *= effects.high_pass(hertz, 55 * 4 ** rng.random() ** 3, 3)
         colour *= np.clip(hertz / 200, 1, rng.uniform(4, 16)) ** rng.uniform(-0.7, 0.7)
     return sound, colour
 
