@@ -24,6 +24,7 @@ unbraid train bird=birds/ road=traffic/ -o birds.guide
 unbraid train bird=birds/ road=traffic/ -o birds.guide --resume
 unbraid separate dawn.wav --config birds.yaml
 unbraid train --recipe denoise --data recordings/ --from denoise --updates 13000 -o mine.guide
+unbraid train --average mine.guide denoise -o mean.guide
 """
 # Each recipe's sources, and its description in tools/training/network.
 _RECIPES = {
@@ -67,6 +68,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--data", metavar="DIR", type=Path, help="holds speech/, singing/, melody/, accompaniment/ and noise/"
     )
     add("--sound-font", metavar="FILE", type=Path, action="append", default=[], help="for recipes with music")
+    add("--average", metavar="GUIDE", nargs="+", help="train nothing, but write the mean of related guides")
+
+
+def _average(args: argparse.Namespace) -> int:
+    from ...stream.storage.atomic import check_writable
+    from ..training.average import average
+
+    training = (args.folders, args.recipe, args.data, args.start, args.network, args.resume, args.updates)
+    if len(args.average) < 2 or any(training):
+        raise InputError("--average takes two or more guides, and none of the flags of training")
+    check_writable(args.output, overwrite=args.force)
+    average(args.average).save(args.output)
+    return 0
 
 
 def _source_names(args: argparse.Namespace) -> tuple[str, ...]:
@@ -130,6 +144,8 @@ def _write_config(config: Path, guide: Path, names: tuple[str, ...], window: flo
 def run(args: argparse.Namespace) -> int:
     from ...stream.storage.atomic import check_writable
 
+    if args.average:
+        return _average(args)
     names, config = _source_names(args), args.output.with_suffix(".yaml")
     if config == args.output:
         raise InputError(f"{config} is needed for the guide's config; name the guide NAME.guide")

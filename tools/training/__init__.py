@@ -7,5 +7,6 @@ recipes         which mixtures and which loss make each guide
 batches, taught_batches, losses, optimiser, trainer   one update
 crew            several processes at once
 run             saving, resuming and validation
+average         the mean of several guides
 field/          the fit of the `field` model's weights
 """
