@@ -111,6 +111,26 @@ def test_gradients_match_the_change_of_the_output(torch, name):
             twin.arrays()[key] += step
 
 
+@pytest.mark.parametrize("name", ["speech", "music"])
+def test_working_step_by_step_changes_no_gradient(torch, monkeypatch, name):
+    from unbraid.tools.training.network import stepwise
+    from unbraid.tools.training.network.description import read_architecture
+
+    network = read_architecture(name, 2 if name == "speech" else 5)
+    cues = torch.tensor(np.random.default_rng(3).normal(size=(2, 7, *network.layers["cues"].size))).float()
+
+    def gradients():
+        twin = shaken_twin(network)
+        twin(cues, 0.5, 3, twin.rest_state(2))["logits"].sin().sum().backward()
+        return {key: weight.grad for key, weight in twin.weights.items()}
+
+    assert stepwise.suits(cues)
+    quick = gradients()
+    monkeypatch.setattr(stepwise, "suits", lambda *_, **__: False)
+    for key, plain in gradients().items():
+        assert (quick[key] - plain).norm() <= 5e-3 * plain.norm(), key
+
+
 def test_lanes_keep_their_own_state():
     network, rng = Architecture.parse(described(CASES["memory"])), np.random.default_rng(0)
     weights = {key: rng.normal(0, 0.2, shape) for key, shape in network.weight_shapes.items()}

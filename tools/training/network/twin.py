@@ -8,6 +8,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from ....core.network.architecture import CUES_INPUT, MODE_INPUT, Architecture, Layer
+from . import stepwise
 from .fused import Ahead, Dense, Gather, Memory
 
 State = dict[str, np.ndarray]
@@ -78,12 +79,16 @@ class Twin:
         shape = (*x.shape[:2], *layer.size)
         match layer.kind:
             case "dense":
-                plus = known[layer.plus].expand(shape).contiguous() if layer.plus else None
+                dense, rows = (stepwise.Dense, -1) if stepwise.suits(x) else (Dense, x.shape[2])
+                plus = (
+                    known[layer.plus].expand(-1, -1, rows, layer.width).contiguous() if layer.plus else None
+                )
                 bias = weights.get(f"{name}.bias", torch.zeros(1, layer.width))
-                return Dense.apply(x, weights[f"{name}.matrix"], bias, plus, layer.relu)
+                return dense.apply(x, weights[f"{name}.matrix"], bias, plus, layer.relu)
             case "memory":
                 parts = (f"{name}.{part}.{kind}" for part in ("rate", "news") for kind in ("matrix", "bias"))
-                return Memory.apply(x, state[name], *(weights[part] for part in parts))
+                memory = stepwise.Memory if stepwise.suits(x, memory=True) else Memory
+                return memory.apply(x, state[name], *(weights[part] for part in parts))
             case "ahead":
                 return Ahead.apply(x, weights[f"{name}.taps"], np.minimum(layer.taps, ahead))
             case "join":
