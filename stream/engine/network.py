@@ -89,6 +89,7 @@ class RunningNetwork(Stateful):
         self.running, self.past, self.steps = program.running, program.past, 0
         own = (slice(copy * lanes, (copy + 1) * lanes) for copy in range(copies))
         self.programs = [program._replace(running=self.running[rows], past=self.past[rows]) for rows in own]
+        self.untold = [own._replace(operations=own.untold) for own in self.programs]
 
         bins = grid.band_hz * length / grid.samplerate
         self.cell_of_band = cells.of_bins(bins[bins < math.floor(cells.bins * 0.97)])
@@ -120,20 +121,15 @@ class RunningNetwork(Stateful):
 
         It is quicker if not `told`, which promises that the extra columns have always been zero.
         """
-        program = self.programs[copy]
+        program = (self.programs if told else self.untold)[copy]
         shares = np.empty((len(cues), len(self.file.sources), cues.shape[1]), np.float32)
-        layers.run(
-            program if told else program._replace(operations=program.untold),
-            cues,
-            self.steps - len(cues),
-            shares,
-        )
+        layers.run(program, cues, self.steps - len(cues), shares)
         return shares
 
     def on_grid(self, shares: F3, stems: I1) -> F3:
         """(hops, stems, bands), where `stems` says which stem takes each of the network's sources."""
         if self.split == 2:
             shares = (shares[0::2] + shares[1::2]) * np.float32(0.5)
-        by_band = np.empty((len(shares), stems.max() + 1, self.grid.bands), np.float32)
+        by_band = np.empty((len(shares), max(stems.tolist()) + 1, self.grid.bands), np.float32)
         _to_bands(shares, self.cell_of_band, self.top, stems, by_band)
         return by_band

@@ -54,7 +54,7 @@ class Annotator(RunningNetwork, Guide):
 
     @property
     def consults_every(self) -> int:  # type: ignore[override]
-        taught = self.explainer and self.explainer.taught.any()
+        taught = self.explainer and self.explainer.has_example
         return max(1, self.grid.hops(CONSULT_SECONDS)) if taught else 0
 
     def consult(self, model: Model) -> None:
@@ -64,7 +64,7 @@ class Annotator(RunningNetwork, Guide):
     def shares(self, frames: Frames) -> F3:
         """(hops, sources, bands), `delay` hops late."""
         cues, told = self.listen(frames), True
-        if self.explainer and (told := bool(self.explainer.taught.any())):
+        if self.explainer and (told := self.explainer.has_example):
             evidence.fill(self.explainer(frames.power), int(self.stems[0]), cues)
         return self.on_grid(self.answer(cues, told=told), self.stems)
 
@@ -100,7 +100,7 @@ class Annotator(RunningNetwork, Guide):
             )
 
     def hint(self, frames: Frames, hints: Hints) -> None:
-        hints.add(self.shares(frames), self.confidence * self.standing.min())
+        hints.add(self.shares(frames), self.confidence * min(self.standing.tolist()))
 
 
 class _Off(Guide):

@@ -76,7 +76,7 @@ class Taught(RunningNetwork, Guide):
         self.needs_examples = not model.finds_examples
 
     def hint(self, frames: Frames, hints: Hints) -> None:
-        if not (self.confidence and self.explainer.taught.any()):
+        if not (self.confidence and self.explainer.has_example):
             return
         cues, explained = self.listen(frames), self.explainer(frames.power)
         parts = np.empty((len(cues), len(self.order), cues.shape[1]), np.float32)
@@ -93,7 +93,7 @@ class Taught(RunningNetwork, Guide):
     def finish(self) -> None:
         if not self.needs_examples:
             return
-        if not self.explainer.taught.any():
+        if not self.explainer.has_example:
             message = (
                 f"no source has an example, so nothing was separated; add --source {self.sources[0]}=FILE"
             )

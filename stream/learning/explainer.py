@@ -56,6 +56,10 @@ class Explainer(Stateful):
         self.alone = [_Fixed(1, _EXAMPLE_ATOMS, len(cells), _TUNING) for _ in range(sources)]
         self.means, self.taught = np.ones((sources, len(cells)), np.float32), np.zeros(sources, np.float32)
 
+    @property
+    def has_example(self) -> bool:
+        return any(self.taught.tolist())  # asked at every hop, and numpy's own takes ten times as long
+
     def _on_cells(self, bands: F2) -> F2:
         cells = np.empty((len(bands), len(self.scale)), np.float32)
         _pool(bands, self.bounds, self.scale, cells)
