@@ -82,6 +82,7 @@ def _voice_in_noise(kinds: Kinds, rooms: Sequence[Recording], store: Store, piec
     )
     voices += [
         Pool(recast, 0.17, (-1, 1.5), True),
+        Pool(kinds["acted"], 0.04, (-2, 2), True),
         Pool(kinds["singing"], 0.12, (-3, 7)),
         Pool(sung, 0.03, (-2, 4)),
         Pool(store.synthesised("vowels", pieces, singer.vocalise), 0.015),
@@ -91,8 +92,9 @@ def _voice_in_noise(kinds: Kinds, rooms: Sequence[Recording], store: Store, piec
     shares = {"hiss": 0.07, "hum": 0.05, "alarm": 0.03, "chirps": 0.025, "clatter": 0.06, "gusts": 0.08}
     noises = [Pool(made[kind], share, (-5, 5)) for kind, share in shares.items()]
     noises += [
+        Pool(made["mains"], 0.03, (-1, 1)),
         Pool(kinds["noise"], 0.44, (-8, 6)),
-        Pool(kinds["scenery"], 0.14, (-8, 6)),
+        Pool(kinds["scenery"], 0.2, (-8, 6)),
         Pool(kinds["accompaniment"], 0.08, (-5, 5)),
         # Played far too fast, voices stand in for babies, animals and hinges.
         Pool(kinds["singing"], 0.025, (19, 28)),
@@ -100,11 +102,11 @@ def _voice_in_noise(kinds: Kinds, rooms: Sequence[Recording], store: Store, piec
         Pool(synthetic.babble(store, 2 * pieces, talkers, rooms), 0.22, (-2, 2)),
     ]
     wails = [Pool(kinds["singing"], 0.6, (-5, 16)), Pool(sung, 0.4, (-3, 12))]
-    return VoiceInNoise(voices, noises, rooms, wails)
+    return VoiceInNoise(voices, noises, rooms, wails, [Pool(made["rumble"])])
 
 
 def denoise(material: Material) -> Recipe:
-    kinds = [*_SPEECH, "singing", "noise", "scenery", "accompaniment", "rooms"]
+    kinds = [*_SPEECH, "acted", "singing", "noise", "scenery", "accompaniment", "rooms"]
     split = gather(material.data, kinds, material.store, needed=("readers", "noise"))
     rooms, counts = split.training["rooms"], material.pieces(80)
     mix, held_out = (_voice_in_noise(k, rooms, material.store, n) for k, n in zip(split, counts, strict=True))
@@ -112,7 +114,7 @@ def denoise(material: Material) -> Recipe:
         waveform=0.8, heard=0.8, banded=3, upper=0.7, stepwise=True, lost=1.1, residue=3e-4, pitch=0.03
     )
     loss = replace(loss, soft=0.8, wary=0.8)
-    return Recipe(mix, held_out, loss, live=0.4, chunks=4, batch=ToldBatch)
+    return Recipe(mix, held_out, loss, live=0.4, chunks=4, hearings=3, batch=ToldBatch)
 
 
 def _line_ups(kinds: Kinds, material: Material, pieces: int) -> dict[str, dict[str, Part]]:

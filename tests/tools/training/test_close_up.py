@@ -42,3 +42,17 @@ def test_a_late_voice_enters_at_a_dip():
     for seed in range(10):
         gains = close_up.late_start(np.random.default_rng(seed), energy, 200)[:, 0]
         assert gains[-1] == 1 and energy[np.flatnonzero(gains == 0)[-1]] == 0
+
+
+def test_steady_rumble_is_removed_but_a_puff_of_breath_stays():
+    plain = hiss_below(8000, np.random.default_rng(0))
+    deep, pitched = FRAMING.hertz < 30, FRAMING.hertz > 120
+    plain[100:105, deep] *= 30
+    cleaned = plain.copy()
+    close_up.remove_rumble(cleaned, FRAMING.hertz)
+    kept = [
+        np.linalg.norm(cleaned[steps, deep]) / np.linalg.norm(plain[steps, deep])
+        for steps in np.s_[:100, 100:105]
+    ]
+    assert kept[0] < 0.15 and kept[1] > 0.95
+    assert np.array_equal(cleaned[:, pitched], plain[:, pitched])

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 import soundfile
-from unbraid.tools.training.data import midi, periods, sampler, singer, synthetic
+from unbraid.tools.training.data import midi, noises, periods, sampler, singer, synthetic
 from unbraid.tools.training.data.store import RATE, Store
+from unbraid.tools.training.mixing import effects, speech
 
 TIME = np.arange(6 * RATE) / RATE
 # A vowel at 110 Hz with one formant, at 1000 Hz.
@@ -68,3 +69,30 @@ def test_the_kick_falls_on_notes_of_the_bass():
     bass = np.array([start for start, *_ in sampler._notes(midi.bass(rng, song))])
     kicks = np.array([start for start, _, key, _ in sampler._notes(midi.drums(rng, song)) if key < 37])
     assert np.mean(np.abs(kicks[:, None] - bass).min(axis=1) < 0.02) > 0.5
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_mains_hum_is_on_harmonics_of_the_mains_and_rumble_is_deep(seed):
+    rng = np.random.default_rng(seed)
+    hum, rumble = (
+        np.abs(np.fft.rfft(make(rng, 8000)[:80000])) ** 2 for make in (noises.mains, noises.rumble)
+    )
+    assert max(hum[::500].sum(), hum[::600].sum()) > 0.999 * hum.sum()
+    assert rumble[:3000].sum() > 0.7 * rumble.sum()
+
+
+@pytest.mark.parametrize("speaks", [True, False])
+def test_only_the_late_echo_of_speech_counts_as_noise(speaks):
+    burst = np.where(np.abs(TIME - 0.3) < 0.02, np.random.default_rng(0).normal(0, 0.1, len(TIME)), 1e-9)
+
+    class Burst(effects.Pool):
+        def draw(self, rng, count):
+            return burst[:count].astype(np.float32)
+
+    framing, mix = effects.Framing(60, np.hanning(1920).astype(np.float32)), speech.VoiceInNoise([], [], [])
+    takes = [mix.voice(np.random.default_rng(seed), Burst([], pauses=speaks), framing) for seed in range(40)]
+    voice, echo = (
+        np.sum([effects.energies(part) for part in parts], axis=0) for parts in zip(*takes, strict=True)
+    )
+    assert echo[: voice.argmax()].sum() < 1e-4 * voice.max()
+    assert (echo[35:].sum() > voice[35:].sum()) == speaks and echo.any() == speaks

@@ -209,6 +209,31 @@ collections:
       scenery:
         files: 'audio/(ambient/(?:dayscape|water|weather)/\D+|attack/\w+/|resource/\w+/|actor/(?:fauna|gate|ship|singlesteps|\w+/movement)/).*\.ogg'
         held_out: '.*(mining|river_med|windgust).*'
+  lincity-ng-data:
+    origin: deb:lincity-ng-data
+    commit: 2.9~git20150314-5
+    licence: CC-BY-SA-2.0
+    sets:
+      scenery:
+        files: '.*/sounds/(Blacksmith|CoalMine|DirtTrack|Harbor|Industry|Market|Mill|OreMine|Pottery|PowerCoal|RailTrain|Recycle|SportsCroud|Substation|Tip|Trafic)\w*\.wav'
+  gui-project:
+    origin: github:DrunkenToast/gui-project
+    commit: 52d6f58
+    licence: CC0-1.0, CC-BY-3.0 and CC-BY-4.0
+    sets:
+      scenery: {files: 'sounds/(construction|farm|leaves|owls)\.ogg'}
+  OpenSoundEffects:
+    origin: github:OpenRCT2/OpenSoundEffects
+    commit: '0918c48'
+    licence: CC-BY-4.0
+    sets:
+      scenery: {files: 'openrct2\.sound/samples/(crowd|flush|rain|hydrolics.*|.*_rc_.*)\.flac'}
+  speech-emotion-recognition:
+    origin: github:harry-7/speech-emotion-recognition
+    commit: 08395c2
+    licence: CC0-1.0
+    sets:
+      acted: {files: 'dataset/\w+/(\d\d)[ab]\d\d[A-Z][a-z]\.wav', held_out: '09|12'}
   avldrums.lv2-soundfont:
     origin: deb:avldrums.lv2-soundfont
     commit: 0.5.2-2

@@ -40,6 +40,25 @@ def hum(rng: Random, rate: int) -> np.ndarray:
     return np.asarray(sound / sound.std() + bed / bed.std() * 10 ** rng.uniform(-1.5, 0))
 
 
+def mains(rng: Random, rate: int) -> np.ndarray:
+    """Hum from a cable: steady, with no hiss, and often with little above its fundamental."""
+    time = np.arange(round(PIECE_SECONDS * rate), dtype=np.float32) / rate
+    numbers = np.arange(1, rng.integers(3, 25), rng.choice([1, 2]))
+    heights = numbers ** -rng.uniform(0.3, 3.5) * np.exp(rng.normal(0, 0.5, len(numbers)))
+    cycles = time * np.float32(rng.choice([50, 60, 100, 120], p=[0.35, 0.35, 0.15, 0.15])) % 1
+    waves = (np.sin(2 * np.pi * (int(number) * cycles + rng.random())) for number in numbers)
+    return np.asarray(sum(height * wave for height, wave in zip(heights, waves, strict=True)))
+
+
+def rumble(rng: Random, rate: int) -> np.ndarray:
+    """The deep bass of vehicles, ventilation and wind, which codecs and editors take out of collections."""
+    count = round(PIECE_SECONDS * rate)
+    hertz = np.fft.rfftfreq(count, 1 / rate)
+    shape = (1 + (hertz / (12 * 12 ** rng.random())) ** 2) ** -rng.uniform(0.7, 2)
+    sound = np.fft.irfft(np.fft.rfft(rng.normal(size=count)) * shape * hertz / (hertz + rng.uniform(2, 30)))
+    return np.asarray(sound * np.exp(rng.uniform(0, 0.5) * wander(rng, count, rate * rng.uniform(0.3, 3))))
+
+
 def alarm(rng: Random, rate: int) -> np.ndarray:
     """A wail, a yelp, two tones or beeps."""
     cycle = np.arange(round(PIECE_SECONDS * rate)) / rate * 0.12 * 40 ** rng.random() % 1

@@ -9,9 +9,19 @@ from . import effects
 from .effects import Framing, Random, gain
 
 _PAUSE = 2e-3  # of the voice's mean energy
+_RUMBLE = 60.0  # Hz below which a voice has no pitch
 _BREATH_STEPS = (12, 38)
 # Centre and width in Hz, and height in dB, of the resonances of an open mouth.
 _BREATH_FORMANTS = np.array([(550, 250, -4), (1550, 250, 2), (2650, 350, -2), (3900, 600, -6)])
+
+
+def remove_rumble(spectrum: np.ndarray, hertz: np.ndarray) -> None:
+    """What is steady in the deep bass is the room. The bursts there are the talker's breath, and stay."""
+    deep = spectrum[:, : hertz.searchsorted(2 * _RUMBLE)]
+    power = np.abs(deep[:, : hertz.searchsorted(_RUMBLE)]) ** 2
+    excess = (power.sum(axis=1) / (8 * np.median(power.sum(axis=1)) + 1e-20)) ** 2
+    bursts = (excess / (1 + excess))[:, None]
+    deep *= np.maximum(effects.high_pass(hertz[: deep.shape[1]], _RUMBLE, 5), bursts)
 
 
 def add_treble(rng: Random, spectrum: np.ndarray, hertz: np.ndarray) -> None:

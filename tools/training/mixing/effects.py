@@ -113,11 +113,13 @@ def convolve(sound: np.ndarray, response: np.ndarray) -> np.ndarray:
     return np.asarray(scipy.fft.irfft(product, length)[..., : len(sound)])
 
 
-def swell(rng: Random, spectrum: np.ndarray, decibels: float) -> None:
-    """Let the level of (steps, bins) wander, in place."""
+def swell(rng: Random, spectrum: np.ndarray, decibels: float) -> np.ndarray:
+    """Let the level of (steps, bins) wander, in place. Gives the gains."""
     steps, knots = len(spectrum), int(rng.integers(3, 10))
     curve = np.interp(np.arange(steps), np.linspace(0, steps, knots), rng.normal(0, decibels, knots))
-    spectrum *= (10 ** (curve / 20)).astype(np.float32)[:, None]
+    gains: np.ndarray = (10 ** (curve / 20)).astype(np.float32)[:, None]
+    spectrum *= gains
+    return gains
 
 
 def colour(rng: Random, hertz: np.ndarray, roughness: float, tilt: float) -> np.ndarray:
@@ -173,9 +175,11 @@ def energies(spectrum: np.ndarray) -> np.ndarray:
     return np.asarray(np.einsum("tk,tk->t", parts, parts))
 
 
-def set_level(spectrum: np.ndarray, decibels: float = 0.0) -> None:
-    """Make the mean energy of a step that many dB, in place."""
-    spectrum *= gain(decibels) / np.float32(np.sqrt(energies(spectrum).mean()) + 1e-12)
+def set_level(spectrum: np.ndarray, decibels: float = 0.0) -> np.float32:
+    """Make the mean energy of a step that many dB, in place. Gives the gain."""
+    factor = gain(decibels) / np.float32(np.sqrt(energies(spectrum).mean()) + 1e-12)
+    spectrum *= factor
+    return factor
 
 
 def rest(rng: Random, steps: int) -> np.ndarray:

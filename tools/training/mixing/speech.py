@@ -13,15 +13,15 @@ from ....stream.engine.stage import Context
 from ....stream.storage.profile import Profile
 from ..data.store import RATE, Recording
 from . import effects
-from .close_up import add_breaths, add_treble, late_start
+from .close_up import add_breaths, add_treble, late_start, remove_rumble
 from .effects import Framing, Pool, Random, gain, one_of, pick, set_level
 from .lessons import band_powers, profile_of
 from .mixture import Lesson, Mixture, mixture_of
 
 _MOST_DOUBT = 4e-3  # of the voice's energy
 _FLOOR_MARGIN = 4.0  # a cell of noise seldom lies further above its mean
-_RUMBLE = 60.0  # Hz below which a recording of a voice holds only its room
-_TAUGHT = {(False, False): 0.45, (False, True): 0.39, (True, False): 0.08, (True, True): 0.08}  # voice, noise
+_TAUGHT = {(False, False): 0.7, (False, True): 0.22, (True, False): 0.04, (True, True): 0.04}  # voice, noise
+_LATE, _CUT = (0.04, 0.15), 0.6  # seconds over which the part of an echo that is noise rises to that
 _GAP = 20  # steps between a clip and its example
 
 
@@ -66,22 +66,33 @@ class VoiceInNoise:
     noises: Sequence[Pool]
     rooms: Sequence[Recording]
     wails: Sequence[Pool] = ()  # noises that only an example tells from a voice
+    rumbles: Sequence[Pool] = ()
 
-    def voice(self, rng: Random, sound: np.ndarray, framing: Framing) -> np.ndarray:
-        """The spectrum of a varied voice. Its room and its distortion count as part of it."""
+    def voice(self, rng: Random, pool: Pool, framing: Framing) -> tuple[np.ndarray, np.ndarray]:
+        """The spectra of a varied voice, and of the part of its echo that counts as noise.
+
+        Its distortion and its early reflections count as voice, and so does the whole of a singer's room.
+        """
+        sound, hertz = pool.draw(rng, framing.samples), framing.hertz
+        echo = np.zeros((framing.steps, 1), np.complex64)
         if rng.random() < 0.05:
             limit = np.float32(rng.uniform(1.5, 5))
             sound = np.clip(sound, -limit, limit) if rng.random() < 0.5 else np.tanh(sound / limit)
-        if rng.random() < 0.25:
-            sound = effects.convolve(sound, effects.room(rng, self.rooms, (-18, 4)))
-        spectrum, hertz = framing.spectrum(sound), framing.hertz
+        if rng.random() < 0.22:
+            room = effects.room(rng, self.rooms, (-18, 4))
+            late = room * np.interp(np.arange(len(room)) / RATE, _LATE, (0, _CUT * pool.pauses)).astype("f4")
+            sound, tail = effects.convolve(sound, np.stack([room - late, late]))
+            echo = framing.spectrum(tail)
+        spectrum = framing.spectrum(sound)
+        remove_rumble(spectrum, hertz)
         if rng.random() < 0.85:
             add_treble(rng, spectrum, hertz)
         if rng.random() < 0.3:  # a bright microphone, close to the mouth
             spectrum *= gain(rng.uniform(3, 12)) ** np.clip((hertz - 4000) / 8000, 0, 1, dtype="f4")
-        spectrum *= effects.colour(rng, hertz, 4, 1) * effects.high_pass(hertz, _RUMBLE, 5)
-        set_level(spectrum)
-        return spectrum
+        colour = effects.colour(rng, hertz, 4, 1)
+        spectrum *= colour
+        level = effects.set_level(spectrum)
+        return spectrum, echo * (colour * level)
 
     def noise(self, rng: Random, framing: Framing, voice: np.ndarray, wailing: bool) -> np.ndarray:
         sound = one_of(rng, self.wails if wailing else self.noises).draw(rng, framing.samples)
@@ -98,6 +109,11 @@ class VoiceInNoise:
             spectrum *= effects.colour(rng, framing.hertz, 7, 2.2)
         if rng.random() < 0.2:
             effects.swell(rng, spectrum, 5)
+        if self.rumbles and rng.random() < 0.35:
+            rumble = framing.spectrum(one_of(rng, self.rumbles).draw(rng, framing.samples))
+            set_level(rumble, rng.uniform(-15, 10))
+            set_level(spectrum)
+            spectrum += rumble
         set_level(spectrum)
         return spectrum
 
@@ -109,12 +125,12 @@ class VoiceInNoise:
             framing._replace(steps=steps + given * (_GAP + int(rng.integers(*lengths))))
             for given, lengths in zip(taught, ((200, 600), (70, 330)), strict=True)
         )
-        voice = self.voice(rng, pool.draw(rng, for_voice.samples), for_voice)
+        voice, echo = self.voice(rng, pool, for_voice)
         noise = self.noise(rng, for_noise, voice, taught[1] and bool(self.wails) and rng.random() < 0.1)
         examples = [part[steps + _GAP :] for part in (voice, noise)]
-        voice, noise = voice[:steps], noise[:steps]
+        voice, echo, noise = voice[:steps], echo[:steps], noise[:steps]
         if any(taught):
-            set_level(voice)
+            echo *= set_level(voice)
             set_level(noise)
         if taught[1] and (surprise := rng.random()) < 0.12:
             # A noise that the example lacks, or the wrong file.
@@ -132,17 +148,20 @@ class VoiceInNoise:
         floor = (np.abs(voice[quietest]) ** 2).mean(axis=0) * pool.pauses
         floor *= _FLOOR_MARGIN * min(1, _MOST_DOUBT / (floor.sum() + 1e-12))
         voice *= gains
+        echo *= gains
         if rng.random() < 0.7:
             add_breaths(rng, voice, framing)
         if 0.33 < chance < 0.43:  # someone else takes over, nearer or further
             turn = np.clip((np.arange(steps, dtype="f4") - int(rng.integers(steps))) / 4, 0, 1)[:, None]
-            other = self.voice(rng, one_of(rng, self.voices).draw(rng, framing.samples), framing)
-            voice += turn * (other * gain(rng.uniform(-12, 6)) - voice)
+            other, its_echo = self.voice(rng, one_of(rng, self.voices), framing)
+            level = gain(rng.uniform(-12, 6))
+            voice += turn * (other * level - voice)
+            echo += turn * (its_echo * level - echo)
         elif chance > 0.85:
-            effects.swell(rng, voice, 4)
+            echo *= effects.swell(rng, voice, 4)
 
         ratios = [rng.triangular(-10, 2, 26), rng.uniform(20, 45), 100]
-        total = noise * gain(-pick(rng, ratios, [0.87, 0.09, 0.04])) + voice
+        total = noise * gain(-pick(rng, ratios, [0.87, 0.09, 0.04])) + voice + echo
         microphone = effects.cheap_microphone(rng, framing.hertz)
         total *= microphone
         voice *= microphone

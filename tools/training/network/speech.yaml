@@ -73,11 +73,24 @@ layers:
   evidence: {join: [cell_memory, cell_taps, group_advice, group_combs]}
   nearby: {window: sketch, span: 5}
   around: {dense: nearby, width: 48, bias: none, plus: to_cells}
-  decode: {dense: evidence, width: 48, bias: rows, plus: around, relu: true}
+  next_cells: {ahead: cell_memory, taps: [1, 2, 4]}
+  coming: {dense: next_cells, width: 48, bias: none, plus: around}
+  decode: {dense: evidence, width: 48, bias: rows, plus: coming, relu: true}
   decode_memory: {memory: decode}
   told_again: {dense: told_groups, width: 48, bias: none}
   refine: {dense: decode_memory, width: 48, plus: told_again, relu: true}
-  share: {dense: refine, width: 4}
+  # Each group then sees what its neighbours and the whole frame have decided.
+  draft: {dense: refine, width: 16}
+  gist: {slice: draft, width: 8, relu: true}
+  gists: {reshape: gist, rows: 1}
+  review: {dense: gists, width: 96, relu: true}
+  review_memory: {memory: review}
+  remarks: {dense: review_memory, width: 384}
+  group_remarks: {reshape: remarks, rows: 48}
+  drafts: {window: draft, span: 3}
+  second_evidence: {join: [drafts, group_remarks]}
+  revise: {dense: second_evidence, width: 48, bias: rows, plus: refine, relu: true}
+  share: {dense: revise, width: 4}
   low_logits: {reshape: share, rows: 1}
   # The treble follows the summary and the highest groups.
   treble_taps: {ahead: treble, taps: [1, 2]}
