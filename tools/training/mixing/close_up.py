@@ -5,6 +5,7 @@ A network that never hears a breath, or a voice's highest treble, removes them a
 
 import numpy as np
 
+from ..data.store import RATE
 from . import effects
 from .effects import Framing, Random, gain
 
@@ -54,6 +55,32 @@ def _breath_colour(rng: Random, hertz: np.ndarray) -> np.ndarray:
     return np.asarray(peaks.sum(axis=0) * tilt * effects.colour(rng, hertz, 3, 1.5), np.float32)
 
 
+def _parting_lips(rng: Random, framing: Framing) -> np.ndarray:
+    """A few faint, bright clicks, at a mean energy of 1 a step."""
+    sound = np.zeros(framing.samples, np.float32)
+    for start in len(framing.window) + rng.integers(RATE // 30, size=rng.integers(1, 5)):
+        ring = RATE * 3e-4 * 12 ** rng.random()
+        click = rng.standard_normal(int(5 * ring)) * np.exp(-np.arange(int(5 * ring)) / ring)
+        sound[start : start + len(click)] += click * rng.lognormal(0, 0.7)
+    colour = effects.high_pass(framing.hertz, 800 * 10 ** rng.random(), 1) * effects.colour(
+        rng, framing.hertz, 5, 2
+    )
+    spectrum = framing.spectrum(sound) * colour.astype(np.float32)
+    effects.set_level(spectrum)
+    return np.asarray(spectrum)
+
+
+def add_puffs(rng: Random, voice: np.ndarray, framing: Framing) -> None:
+    """Air that reaches the microphone as some syllables begin or end. It lies below any pitch."""
+    change = np.abs(np.gradient(np.log(effects.energies(voice) + 0.01)))
+    starts = (change > 0.5) * (rng.random(len(voice)) < 0.25) * rng.lognormal(0, 0.8, len(voice))
+    shape = np.convolve(starts, np.hanning(rng.integers(5, 16)))[2 : 2 + len(voice), None]
+    air = framing.spectrum(rng.standard_normal(framing.samples, "f4"))[:, : framing.hertz.searchsorted(150)]
+    air = air * (shape / (1 + (framing.hertz[: air.shape[1]] / rng.uniform(15, 50)) ** 3)).astype(np.float32)
+    effects.set_level(air, rng.uniform(-22, -4))
+    voice[:, : air.shape[1]] += air
+
+
 def add_breaths(rng: Random, voice: np.ndarray, framing: Framing) -> None:
     """Before most of the phrases that follow a pause. The mean energy of a step of speech must be about 1."""
     speaking = np.flatnonzero(effects.energies(voice[:, framing.hertz.searchsorted(100) :]) > _PAUSE)
@@ -68,4 +95,7 @@ def add_breaths(rng: Random, voice: np.ndarray, framing: Framing) -> None:
             shape = np.sin(np.pi * np.linspace(0.03, 0.97, steps, dtype="f4") ** rng.uniform(0.6, 1.8))
             breath *= shape[:, None] ** rng.uniform(0.5, 1.5)
             effects.set_level(breath, usual + rng.normal(0, 2.5))
+            if rng.random() < 0.45:
+                lips = _parting_lips(rng, brief._replace(steps=8))
+                breath[:6] += lips[2:][: len(breath)] * gain(usual + rng.normal(-1, 4))
             voice[onset - gap - steps : onset - gap] += breath
