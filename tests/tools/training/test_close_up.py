@@ -56,15 +56,3 @@ def test_steady_rumble_is_removed_but_a_puff_of_breath_stays():
     ]
     assert kept[0] < 0.15 and kept[1] > 0.95
     assert np.array_equal(cleaned[:, pitched], plain[:, pitched])
-
-
-def test_puffs_are_deep_and_come_only_with_speech():
-    rng = np.random.default_rng(0)
-    speech = hiss_below(8000, rng) * (np.arange(300) % 20 < 10)[:, None]
-    speech[200:] = 0
-    voice, silence = speech.copy(), 0 * speech
-    for sound in (voice, silence):
-        close_up.add_puffs(rng, sound, FRAMING)
-    air = np.abs(voice - speech) ** 2
-    assert air[:, FRAMING.hertz < 70].sum() > 0.95 * air.sum() > 1
-    assert not air[210:].any() and not silence.any()

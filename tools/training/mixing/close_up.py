@@ -70,17 +70,6 @@ def _parting_lips(rng: Random, framing: Framing) -> np.ndarray:
     return np.asarray(spectrum)
 
 
-def add_puffs(rng: Random, voice: np.ndarray, framing: Framing) -> None:
-    """Air that reaches the microphone as some syllables begin or end. It lies below any pitch."""
-    change = np.abs(np.gradient(np.log(effects.energies(voice) + 0.01)))
-    starts = (change > 0.5) * (rng.random(len(voice)) < 0.25) * rng.lognormal(0, 0.8, len(voice))
-    shape = np.convolve(starts, np.hanning(rng.integers(5, 16)))[2 : 2 + len(voice), None]
-    air = framing.spectrum(rng.standard_normal(framing.samples, "f4"))[:, : framing.hertz.searchsorted(150)]
-    air = air * (shape / (1 + (framing.hertz[: air.shape[1]] / rng.uniform(15, 50)) ** 3)).astype(np.float32)
-    effects.set_level(air, rng.uniform(-22, -4))
-    voice[:, : air.shape[1]] += air
-
-
 def add_breaths(rng: Random, voice: np.ndarray, framing: Framing) -> None:
     """Before most of the phrases that follow a pause. The mean energy of a step of speech must be about 1."""
     speaking = np.flatnonzero(effects.energies(voice[:, framing.hertz.searchsorted(100) :]) > _PAUSE)

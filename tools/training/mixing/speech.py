@@ -13,7 +13,7 @@ from ....stream.engine.stage import Context
 from ....stream.storage.profile import Profile
 from ..data.store import RATE, Recording
 from . import effects
-from .close_up import add_breaths, add_puffs, add_treble, late_start, remove_rumble
+from .close_up import add_breaths, add_treble, late_start, remove_rumble
 from .effects import Framing, Pool, Random, gain, one_of, pick, set_level
 from .lessons import band_powers, profile_of
 from .mixture import Lesson, Mixture, mixture_of
@@ -151,8 +151,6 @@ class VoiceInNoise:
         echo *= gains
         if rng.random() < 0.7:
             add_breaths(rng, voice, framing)
-        if pool.pauses and rng.random() < 0.2:
-            add_puffs(rng, voice, framing)
         if 0.33 < chance < 0.43:  # someone else takes over, nearer or further
             turn = np.clip((np.arange(steps, dtype="f4") - int(rng.integers(steps))) / 4, 0, 1)[:, None]
             other, its_echo = self.voice(rng, one_of(rng, self.voices), framing)
