@@ -17,9 +17,9 @@ from ..storage.profile import Profile
 _MISJUDGED, _STANDING = (0.5, 0.6), (1.0, 0.05)  # part of an example given away; what is left of its say
 _LEAN_TO_NOISE = 0.15  # the denoiser gives about that much even of a voice to the noise
 _LITTLE_VOICE = 0.5
-# Speech passes for a voice when alone, and beside a talker too, unlike a baby. Unlike a siren, its timbre
-# varies: by 6 to 12 dB in 46 talkers.
-_SPEECH = (0.8, 0.2, 4.0)
+# Speech passes for a voice when alone. Beside a talker, 51 others kept 0.19 or more, and babies 0.08 at most.
+# Unlike a siren's, its timbre varies, by 6 to 12 dB.
+_SPEECH = (0.8, 0.14, 4.0)
 
 
 @dataclass(frozen=True)
