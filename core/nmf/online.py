@@ -28,6 +28,7 @@ _TINY = np.float32(1e-12)
 _LEAST_SHARE = np.float32(1e-3)  # a share of exactly 0 is infinitely costly under Itakura-Saito
 _RESTART = np.float32(0.1)  # of the activation is spread evenly at each frame, so that a silent atom can rise
 _NEGLIGIBLE = np.float32(0.05)  # of the mean activation: below it, a falling atom is dropped for this frame
+_SKIM, _FAINT_HINT = 4, np.float32(0.01)
 _NEWBORN_FRAMES = np.float32(0.3)  # how much a new atom's shape weighs against what it hears next
 
 
@@ -311,6 +312,23 @@ def _run(
                 row[f] = part[f] if sounding else np.float32(1)
 
 
+@kernel
+def _skim(
+    known: Dictionary, tuning: Tuning, work: Work, power: F2, share: F3, confidence: F3, out: F3
+) -> None:
+    for t in range(len(power)):
+        sure, unhinted = confidence[t].reshape(-1), np.int32(0)
+        for n in range(len(sure)):
+            unhinted += sure[n] < _FAINT_HINT
+        if unhinted or known.clock[_HEARD] % _SKIM == _SKIM - 1:
+            _run(
+                known, tuning, work, power[t : t + 1], share[t : t + 1], confidence[t : t + 1], out[t : t + 1]
+            )
+        else:
+            known.clock[_HEARD] += 1
+            out[t] = 1
+
+
 class OnlineNmf:
     """Each source has `slots` places for atoms, all empty at first. Atoms keep unit sum."""
 
@@ -358,4 +376,10 @@ class OnlineNmf:
         """Each source's part (hops, sources, bands) of magnitude^exponent, each frame at unit mean."""
         out = np.empty(share.shape, np.float32)
         _run(self.dictionary(), self.settings, self._work, power, share, confidence, out)
+        return out
+
+    def skim(self, power: F2, share: F3, confidence: F3) -> F3:
+        """As `factorise`, but of frames that have hints everywhere, most are passed over and split evenly."""
+        out = np.empty(share.shape, np.float32)
+        _skim(self.dictionary(), self.settings, self._work, power, share, confidence, out)
         return out

@@ -93,8 +93,11 @@ class Nmf(Model):
             self.online.place(source, 0, pink, LEARNING, 1.0)
 
     def explain(self, power: F2, hints: Hints) -> F3:
-        parts, options = self.online.factorise(power, hints.share, hints.confidence), self.options
-        trust = options.example_trust if FIXED in self.online.status.tolist() else options.trust
+        options, taught = self.options, FIXED in self.online.status.tolist()
+        trust = options.example_trust if taught else options.trust
+        # With no say in the masks, it only learns for a later example or profile.
+        factorise = self.online.factorise if taught or trust or options.replay else self.online.skim
+        parts = factorise(power, hints.share, hints.confidence)
         _blend(parts, options.sharpness / options.exponent, trust, hints.share, hints.confidence)
         return parts
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from signals import duo, run, tone
+from signals import duo, run, si_sdr, tone
 from unbraid.stream import Label, Separator, separate
 from unbraid.stream.learning.stand_in import talker
 from unbraid.stream.separator import pipeline_of, prepare
@@ -45,3 +45,16 @@ def test_labels_count_as_examples():
     assert not guide.consults_every
     prepare(separator, lambda start, end: iter([hum[int(start * RATE) : int(end * RATE)]]))
     assert guide.explainer.taught.any() and guide.consults_every
+
+
+def test_with_no_say_the_dictionaries_still_learn_each_source(tmp_path):
+    voice, hum = talker(6 * RATE, RATE), tone(60, 6, RATE, harmonics=40)
+    mixture = voice + hum * (0.5 * voice.std() / hum.std())
+    separator = Separator(RATE, 1, "denoise")
+    stems, alone = run(separator, mixture), separate(mixture, RATE, "denoise", settings={"model": "hints"})
+    assert si_sdr(stems["voice"], alone["voice"]) > 80
+    profiles = {name: tmp_path / name for name in separator.sources}
+    for name, path in profiles.items():
+        separator.save_profile(name, path)
+    again = separate(mixture, RATE, "denoise", examples=profiles, settings={"guides": []})
+    assert si_sdr(again["voice"], voice) > si_sdr(mixture, voice) + 2
