@@ -24,8 +24,8 @@ def _origin(sources: Sequence[Recording]) -> str:
 
 def synthetic_noises(store: Store, count: int, take: str = "") -> dict[str, list[Recording]]:
     """Another `take` gives other pieces."""
-    makers = (noises.hiss, noises.hum, noises.alarm, noises.chirps, noises.clatter, noises.gusts)
-    makers += (noises.mains, noises.rumble)
+    steady = (noises.hiss, noises.hum, noises.mains, noises.rumble)
+    makers = (*steady, noises.alarm, noises.chirps, noises.clatter, noises.gusts)
     return {
         make.__name__: store.synthesised(make.__name__ + take, count, partial(make, rate=RATE))
         for make in makers

@@ -213,7 +213,8 @@ class Memory(torch.autograd.Function):
             torch.zeros_like(matrices),
             x.new_zeros(5, *x.shape[2:]),
         )
-        turned, tables = matrices.mT.contiguous().numpy(), map(_steps, (*kept, blame[0], by_x))
-        _remember_backward(_steps(x), x.shape[1], turned, *tables, by_matrices.numpy(), work.numpy())
+        turned, (slopes, out) = matrices.mT.contiguous().numpy(), map(_steps, kept)
+        blames = (_steps(blame[0]), _steps(by_x), by_matrices.numpy())
+        _remember_backward(_steps(x), x.shape[1], turned, slopes, out, *blames, work.numpy())
         by_biases = work[2:4].sum(1, keepdim=True)
         return by_x, None, by_matrices[0], by_biases[0], by_matrices[1], by_biases[1]
