@@ -28,7 +28,8 @@ _TINY = np.float32(1e-12)
 _LEAST_SHARE = np.float32(1e-3)  # a share of exactly 0 is infinitely costly under Itakura-Saito
 _RESTART = np.float32(0.1)  # of the activation is spread evenly at each frame, so that a silent atom can rise
 _NEGLIGIBLE = np.float32(0.05)  # of the mean activation: below it, a falling atom is dropped for this frame
-_SKIM, _FAINT_HINT = 4, np.float32(0.01)
+_SKIM = 4  # `skim` learns from one frame in this many
+_FAINT_HINT = np.float32(0.01)  # a confidence below which the model must still explain the frame
 _NEWBORN_FRAMES = np.float32(0.3)  # how much a new atom's shape weighs against what it hears next
 
 

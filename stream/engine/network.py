@@ -89,7 +89,7 @@ class RunningNetwork(Stateful):
         self.running, self.past, self.steps = program.running, program.past, 0
         own = (slice(copy * lanes, (copy + 1) * lanes) for copy in range(copies))
         self.programs = [program._replace(running=self.running[rows], past=self.past[rows]) for rows in own]
-        self.untold = [own._replace(operations=own.untold) for own in self.programs]
+        self.untold = [each._replace(operations=each.untold) for each in self.programs]
 
         bins = grid.band_hz * length / grid.samplerate
         self.cell_of_band = cells.of_bins(bins[bins < math.floor(cells.bins * 0.97)])

@@ -11,6 +11,7 @@ from ...stream.errors import InputError
 from .batches import Recipe, SongBatch
 from .data import midi, sampler, singer, synthetic
 from .data.manifest import gather, gather_sources
+from .data.noises import alarm, chirps, clatter, gusts, hiss, hum, mains, rumble
 from .data.store import RATE, Recording, Store
 from .losses import Loss
 from .mixing.effects import Pool
@@ -88,11 +89,11 @@ def _voice_in_noise(kinds: Kinds, rooms: Sequence[Recording], store: Store, piec
         Pool(store.synthesised("vowels", pieces, singer.vocalise), 0.015),
         Pool(synthetic.revoiced(store, pieces // 2, _talkers(kinds), singer.whisper), 0.015, (-1, 3), True),
     ]
-    made = synthetic.synthetic_noises(store, pieces, str(pieces))
-    shares = {"hiss": 0.07, "hum": 0.05, "alarm": 0.03, "chirps": 0.025, "clatter": 0.06, "gusts": 0.08}
-    noises = [Pool(made[kind], share, (-5, 5)) for kind, share in shares.items()]
+    made = partial(synthetic.noise, store, pieces)
+    shares = {hiss: 0.07, hum: 0.05, alarm: 0.03, chirps: 0.025, clatter: 0.06, gusts: 0.08}
+    noises = [Pool(made(kind), share, (-5, 5)) for kind, share in shares.items()]
     noises += [
-        Pool(made["mains"], 0.03, (-1, 1)),
+        Pool(made(mains), 0.03, (-1, 1)),
         Pool(kinds["noise"], 0.44, (-8, 6)),
         Pool(kinds["scenery"], 0.2, (-8, 6)),
         Pool(kinds["accompaniment"], 0.08, (-5, 5)),
@@ -102,7 +103,7 @@ def _voice_in_noise(kinds: Kinds, rooms: Sequence[Recording], store: Store, piec
         Pool(synthetic.babble(store, 2 * pieces, talkers, rooms), 0.22, (-2, 2)),
     ]
     wails = [Pool(kinds["singing"], 0.6, (-5, 16)), Pool(sung, 0.4, (-3, 12))]
-    return VoiceInNoise(voices, noises, rooms, wails, [Pool(made["rumble"])])
+    return VoiceInNoise(voices, noises, rooms, wails, [Pool(made(rumble))])
 
 
 def denoise(material: Material) -> Recipe:
@@ -215,8 +216,8 @@ def _lessons(kinds: Kinds, rooms: Sequence[Recording], material: Material, piece
     ensembles = synthetic.ensembles(store, 2 * pieces, fonts)
     parts = [Pool([part for ensemble in ensembles for part in ensemble])]
     noises = [Pool(long("noise"), 1, (-6, 6))]
-    made = synthetic.synthetic_noises(store, pieces, str(pieces))
-    things = [*noises, *keys, *(Pool(made[kind], 0.5) for kind in ("hum", "alarm", "chirps", "clatter"))]
+    made = (synthetic.noise(store, pieces, kind) for kind in (hum, alarm, chirps, clatter))
+    things = [*noises, *keys, *(Pool(recordings, 0.5) for recordings in made)]
     pairings = [
         Pairing(talkers, talkers, 0.46, (0.35, 0.65, 0), turns=0.6, noisy=0.6, one_key=0.6, one_place=0.7),
         Pairing(singers, bands, 0.17),

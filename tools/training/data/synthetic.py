@@ -8,7 +8,7 @@ import numpy as np
 
 from ..mixing import effects
 from ..mixing.effects import Item, Pool, Random
-from . import midi, noises
+from . import midi
 from .store import RATE, Recording, Store
 
 Part = Callable[[Random, midi.Song], list[midi.Event]]
@@ -22,14 +22,9 @@ def _origin(sources: Sequence[Recording]) -> str:
     return f"{len(sources)} recordings, {sum(source.length for source in sources)} samples"
 
 
-def synthetic_noises(store: Store, count: int, take: str = "") -> dict[str, list[Recording]]:
-    """Another `take` gives other pieces."""
-    steady = (noises.hiss, noises.hum, noises.mains, noises.rumble)
-    makers = (*steady, noises.alarm, noises.chirps, noises.clatter, noises.gusts)
-    return {
-        make.__name__: store.synthesised(make.__name__ + take, count, partial(make, rate=RATE))
-        for make in makers
-    }
+def noise(store: Store, count: int, make: Callable[..., np.ndarray]) -> list[Recording]:
+    """`make` is from `noises`. Another `count` gives other pieces."""
+    return store.synthesised(f"{make.__name__}{count}", count, partial(make, rate=RATE))
 
 
 def babble(

@@ -19,8 +19,8 @@ _BREATH_FORMANTS = np.array([(550, 250, -4), (1550, 250, 2), (2650, 350, -2), (3
 def remove_rumble(spectrum: np.ndarray, hertz: np.ndarray) -> None:
     """What is steady in the deep bass is the room. The bursts there are the talker's breath, and stay."""
     deep = spectrum[:, : hertz.searchsorted(2 * _RUMBLE)]
-    power = np.abs(deep[:, : hertz.searchsorted(_RUMBLE)]) ** 2
-    excess = (power.sum(axis=1) / (8 * np.median(power.sum(axis=1)) + 1e-20)) ** 2
+    energy = (np.abs(deep[:, : hertz.searchsorted(_RUMBLE)]) ** 2).sum(axis=1)
+    excess = (energy / (8 * np.median(energy) + 1e-20)) ** 2
     bursts = (excess / (1 + excess))[:, None]
     deep *= np.maximum(effects.high_pass(hertz[: deep.shape[1]], _RUMBLE, 5), bursts)
 

@@ -91,7 +91,7 @@ class VoiceInNoise:
             spectrum *= gain(rng.uniform(3, 12)) ** np.clip((hertz - 4000) / 8000, 0, 1, dtype="f4")
         colour = effects.colour(rng, hertz, 4, 1)
         spectrum *= colour
-        level = effects.set_level(spectrum)
+        level = set_level(spectrum)
         return spectrum, echo * (colour * level)
 
     def noise(self, rng: Random, framing: Framing, voice: np.ndarray, wailing: bool) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Dense and memory layers of many rows, in float32, worked through one step at a time.
 
 A step's table stays in the first-level cache from its product to its rectifier, and from its blame to both
-its gradients. BLAS spends as long on copying such narrow matrices as on multiplying them.
+its gradients. With such narrow matrices, BLAS spends about a third of its time on copies.
 """
 
 from typing import Any
@@ -135,8 +135,8 @@ class Dense(torch.autograd.Function):
             aligned((3, rows, padded(max(depth, width)))),
         )
         by_plus = by_sum.sum_to_size(*x.shape[:2], context.added_rows, width) if wanted[3] else None
-        sums = (torch.from_numpy(table[:, :width]) for table in (by_matrix, by_bias))
-        return by_x, next(sums).contiguous(), next(sums).sum_to_size(bias.shape), by_plus, None
+        by_weights, by_rows = (torch.from_numpy(table[:, :width]) for table in (by_matrix, by_bias))
+        return by_x, by_weights.contiguous(), by_rows.sum_to_size(bias.shape), by_plus, None
 
 
 @kernel
