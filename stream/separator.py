@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -169,7 +170,11 @@ class Separator(Stateful):
         index = self._job.source_index(source)
         spectra = np.concatenate([pipeline.model.spectra(index) for pipeline in self._pipelines])
         spectra = spectra[:: -(-len(spectra) // (2 * limits.MAX_ATOMS)) or 1]
-        Profile.of(spectra, self._context.grid).save(path)
+        profile, timbres = (
+            Profile.of(spectra, self._context.grid),
+            self._pipeline.model.example_timbres(index),
+        )
+        (profile if timbres is None else replace(profile, timbres=timbres)).save(path)
 
     def save(self, path: Path) -> None:
         """Store the whole state, atomically; `Separator.load` carries on from it exactly."""
@@ -234,5 +239,5 @@ def load_checkpoint(path: Path, cls: type[Separator] = Separator) -> tuple[Separ
     stored, separator = Checkpoint.load(path), cls.__new__(cls)
     with reading(path):
         separator._assemble(stored.samplerate, stored.channels, stored.job, stored.labels)
-        separator.restore(stored.state)
+        separator.restore(stored.completed(separator.state()))
     return separator, stored.extra

@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from . import evidence, stereo_cues
+from . import evidence, stereo_cues, timbre
 from .cells import COMBS, HARMONICS, Cells
 from .features import CUES
 
@@ -178,14 +178,20 @@ class Architecture:
         """Raises ValueError, with the cause, for whatever the kernels could not take."""
         _require(isinstance(description, Mapping), "a network is a table of window, cells and layers")
         for key in description:
-            _require(key in ("window", "cells", "extra", "layers"), f"a network has no {key!r}")
+            _require(key in ("window", "cells", "extra", "timbre", "layers"), f"a network has no {key!r}")
         cells, extra, listed = _cells(description), description.get("extra", ""), description.get("layers")
         _require(
             isinstance(extra, str) and extra in _EXTRA_CUES, "extra must be stereo, examples or dictionaries"
         )
         _require(isinstance(listed, Mapping) and 0 < len(listed) <= _MOST_LAYERS, "needs 1 to 256 layers")
+        columns = CUES + _EXTRA_CUES[extra]
+        if "timbre" in description:
+            width = description["timbre"]
+            _require(extra == "dictionaries", "timbre goes with `extra: dictionaries`")
+            _require(_whole(width, 16, 1024) and width % 16 == 0, "timbre must be a multiple of 16, to 1024")
+            columns += timbre.COLUMNS
         known = {
-            CUES_INPUT: Layer(CUES_INPUT, "input", size=Size(len(cells), CUES + _EXTRA_CUES[extra])),
+            CUES_INPUT: Layer(CUES_INPUT, "input", size=Size(len(cells), columns)),
             MODE_INPUT: Layer(MODE_INPUT, "input", size=Size(1, MODE_WIDTH)),
         }
         for name, fields in listed.items():
@@ -219,6 +225,11 @@ class Architecture:
     def extra(self) -> str:
         """What fills the columns of `cues` beyond the spectrum's own, if anything."""
         return str(self.description.get("extra", ""))
+
+    @property
+    def matcher_shapes(self) -> dict[str, tuple[int, int]]:
+        """Those of `weight_shapes` that are the timbre matcher's, if it has one."""
+        return timbre.weight_shapes(self.description["timbre"]) if "timbre" in self.description else {}
 
     @cached_property
     def blank(self) -> frozenset[str]:
@@ -259,10 +270,11 @@ class Architecture:
                     shapes |= {f"{name}.{part}.matrix": (width, width), f"{name}.{part}.bias": (1, width)}
             elif layer.kind == "ahead":
                 shapes[f"{name}.taps"] = (len(layer.taps), width)
-        return shapes
+        return shapes | self.matcher_shapes
 
     @property
     def products(self) -> int:
         """Multiplications in its matrices, for one step."""
-        matrices = ((key, size) for key, size in self.weight_shapes.items() if key.endswith("matrix"))
+        own = (key for key in self.weight_shapes if key not in self.matcher_shapes)
+        matrices = ((key, self.weight_shapes[key]) for key in own if key.endswith("matrix"))
         return sum(self.layers[key.split(".")[0]].size.rows * a * b for key, (a, b) in matrices)

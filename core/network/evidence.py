@@ -5,6 +5,7 @@
 3, 4  how well its example alone fits, and the best other example
 5, 6  its mean spectrum, and the others'
 7     whether only it has an example (1), or only others do (-1)
+8, 9  with a timbre matcher: how like its example the frame sounds, and the best other example
 """
 
 from typing import NamedTuple
@@ -97,4 +98,6 @@ def mirror(cues: F3) -> None:
             row = cues[step, cell]
             row[CUES], row[CUES + 7] = -row[CUES], -row[CUES + 7]
             for column in range(CUES + 1, CUES + 7, 2):
+                row[column], row[column + 1] = row[column + 1], row[column]
+            for column in range(CUES + EVIDENCE, len(row), 2):
                 row[column], row[column + 1] = row[column + 1], row[column]

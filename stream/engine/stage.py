@@ -137,6 +137,10 @@ class Model(Stateful):
         """A source's power spectra (atoms, bands), from its example and from the stream, if it keeps any."""
         return None
 
+    def example_timbres(self, source: int) -> np.ndarray | None:
+        """The `timbres` of the profile that it was taught, if it had any."""
+        return None
+
     def spectra(self, source: int) -> F2:
         """What has been learned about a source, as power spectra (atoms, bands)."""
         raise InputError("this job's model learns no spectra to save; add `--set model=nmf`")

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.compile.kernel import F3
-from ...core.network import evidence
 from ..config.settings import setting
 from ..engine.network import RunningNetwork
 from ..engine.stage import Context, Frames, Guide, Hints, Model
@@ -65,7 +64,7 @@ class Annotator(RunningNetwork, Guide):
         """(hops, sources, bands), `delay` hops late."""
         cues, told = self.listen(frames), True
         if self.explainer and (told := self.explainer.has_example):
-            evidence.fill(self.explainer(frames.power), int(self.stems[0]), cues)
+            self.explainer(frames.power)(int(self.stems[0]), cues)
         return self.on_grid(self.answer(cues, told=told), self.stems)
 
     def objection(self, source: int, profile: Profile) -> str | None:

@@ -11,7 +11,7 @@ from typing import ClassVar
 import numpy as np
 
 from ...core.compile.kernel import F2, F3, I1, kernel
-from ...core.network import evidence
+from ...core.network import evidence, timbre
 from ..config.settings import setting
 from ..engine.network import RunningNetwork
 from ..engine.stage import Context, Frames, Guide, Hints, Model
@@ -65,7 +65,8 @@ class Taught(RunningNetwork, Guide):
         super().__init__(context, file, copies=2 if context.sources == 2 else 2 * context.sources)
         self.confidence = settings.confidence * (1 if context.sources == 2 else _WITH_MORE_SOURCES)
         self.order = np.arange(context.sources, dtype=np.int64)
-        self.explainer = Explainer(context.grid, file.network.cells, context.sources)
+        matcher = timbre.Matcher(file.weights) if file.network.matcher_shapes else None
+        self.explainer = Explainer(context.grid, file.network.cells, context.sources, matcher)
         self.sources, self.late = context.job.sources, Delay(self.delay, (context.grid.bands,))
         self.presence = np.zeros(1 + context.sources, np.int64)
         self.needs_examples = True
@@ -78,10 +79,10 @@ class Taught(RunningNetwork, Guide):
     def hint(self, frames: Frames, hints: Hints) -> None:
         if not (self.confidence and self.explainer.has_example):
             return
-        cues, explained = self.listen(frames), self.explainer(frames.power)
+        cues, fill = self.listen(frames), self.explainer(frames.power)
         parts = np.empty((len(cues), len(self.order), cues.shape[1]), np.float32)
         for source in range(len(self.programs) // 2):
-            evidence.fill(explained, source, cues)
+            fill(source, cues)
             own = self.answer(cues, 2 * source)
             evidence.mirror(cues)
             _decide(own, self.answer(cues, 2 * source + 1), source, parts)

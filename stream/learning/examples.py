@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...core.compile.kernel import F2
+from ...core.network import timbre
 from ...core.nmf.batch import BatchNmf
 from .. import limits
 from ..config import registry
@@ -56,7 +57,9 @@ def distil(power: F2, chance: np.ndarray, grid: Grid, settings: Settings) -> Pro
     nmf = BatchNmf(heard, (seeds + 0.1 * heard.mean(axis=0))[None], settings.beta)
     for _ in range(min(_ITERATIONS, len(frames) // 8)):  # a few frames are their own best atoms
         nmf.step()
-    return Profile.of(nmf.atoms[0].astype(np.float64) ** (2 / settings.exponent), grid)
+    profile = Profile.of(nmf.atoms[0].astype(np.float64) ** (2 / settings.exponent), grid)
+    timbres = timbre.timbres_of(power, timbre.filters(grid.band_hz))[timbre.spread(chance, timbre.FRAMES)]
+    return replace(profile, timbres=timbres.astype(np.float16))
 
 
 def _study(batches: Iterator[Frames], grid: Grid, job: Job, name: str) -> Profile:

@@ -3,10 +3,13 @@
 The model learns from the network's answers, so the copy is renewed from time to time.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ...core.compile.fastmath import raise_to
-from ...core.compile.kernel import F1, F2, I1, kernel
+from ...core.compile.kernel import F1, F2, F3, I1, kernel
+from ...core.network import evidence, timbre
 from ...core.network.cells import Cells
 from ...core.network.evidence import EXPONENT, Explained
 from ...core.nmf.online import EMPTY, FIXED, OnlineNmf, Tuning
@@ -45,10 +48,30 @@ class _Fixed(OnlineNmf, Stateful):
         return self.factorise(power, unhinted, unhinted)
 
 
-class Explainer(Stateful):
-    STATE = ("together", "alone", "means", "taught")
+class _Likeness(Stateful):
+    STATE = ("examples",)
 
-    def __init__(self, grid: Grid, cells: Cells, sources: int) -> None:
+    def __init__(self, grid: Grid, cells: Cells, sources: int, matcher: timbre.Matcher) -> None:
+        self.matcher, self.pooling = matcher, timbre.filters(grid.band_hz)
+        self.regions = np.searchsorted(timbre.REGION_EDGES, cells.hertz).astype(np.int64)
+        self.examples = np.zeros((sources, timbre.EMBEDDING), np.float32)
+        self._embedded: list[bytes | None] = [None] * sources
+
+    def renew(self, source: int, timbres: np.ndarray | None) -> None:
+        """With no example, its likeness is even odds."""
+        if (given := b"" if timbres is None else timbres.tobytes()) != self._embedded[source]:
+            self.examples[source] = 0 if timbres is None else self.matcher.embed(timbres)
+            self._embedded[source] = given
+
+    def __call__(self, power: F2) -> F3:
+        return self.matcher.likeness(timbre.timbres_of(power, self.pooling), self.examples)
+
+
+class Explainer(Stateful):
+    STATE = ("together", "alone", "means", "taught", "likeness")
+
+    def __init__(self, grid: Grid, cells: Cells, sources: int, matcher: timbre.Matcher | None = None) -> None:
+        self.likeness = _Likeness(grid, cells, sources, matcher) if matcher else None
         bins = np.rint(cells.edges / cells.window / grid.bin_hz).astype(np.int64)
         self.bounds = grid.band_of_bin[np.minimum(bins, grid.bins - 1)]
         self.scale = ((bins[:-1] < grid.bins) / np.maximum(np.diff(self.bounds), 1)).astype(np.float32)
@@ -81,14 +104,26 @@ class Explainer(Stateful):
             self.together.renew(source, _EXAMPLE_ATOMS, _STREAM_ATOMS, heard)
             alone.renew(0, 0, _EXAMPLE_ATOMS, given)
             self.taught[source] = len(given) > 0
+            if self.likeness:
+                self.likeness.renew(source, model.example_timbres(source))
             if len(known := given if len(given) else heard):
                 self.means[source] = known.mean(axis=0)
 
-    def __call__(self, power: F2) -> Explained:
-        """`power` is (hops, bands)."""
+    def _explained(self, power: F2) -> Explained:
         power = self._on_cells(power)
         together = self.together.parts(power)
         alone = np.zeros_like(together)
         for source in np.flatnonzero(self.taught):
             alone[:, source] = self.alone[source].parts(power)[:, 0]
         return Explained(power, together, alone, self.means, self.taught)
+
+    def __call__(self, power: F2) -> Callable[[int, F3], None]:
+        """Hears `power` (hops, bands). What it gives then fills the evidence of any source into cues."""
+        explained, odds = self._explained(power), self.likeness(power) if self.likeness else None
+
+        def fill(source: int, cues: F3) -> None:
+            evidence.fill(explained, source, cues)
+            if self.likeness and odds is not None:
+                timbre.fill(odds, self.likeness.regions, source, cues)
+
+        return fill

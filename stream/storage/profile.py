@@ -7,12 +7,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...core.compile.kernel import F1, F2
+from ...core.network import timbre
 from .. import limits
 from ..engine.grid import Grid
 from ..errors import InputError
 from .archive import read_archive, write_archive
 
-VERSION = 2  # version 1 has no `verdicts` or `calls_only`
+VERSION = 2  # version 1 has no `verdicts`, `calls_only` or `timbres`
 _TRUSTED = 0.9  # of the example's bandwidth; its anti-aliasing filter shapes the rest
 _TREBLE_SLOPE = -3.0  # power goes as frequency to this, above what the example holds
 
@@ -23,7 +24,8 @@ class Profile:
 
     `window` is the analysis window's length in seconds. `verdicts` say, by the name of a trained guide, the
     most of the example's energy that it gave to each of its own sources. `calls_only` marks an animal's calls
-    without their background, as the `field` model learns them.
+    without their background, as the `field` model learns them. `timbres` are a sample of the example's own
+    frames for the timbre matcher, or none.
     """
 
     spectra: F2
@@ -31,6 +33,7 @@ class Profile:
     window: float
     verdicts: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
     calls_only: bool = False
+    timbres: np.ndarray = field(default_factory=lambda: np.zeros((0, timbre.BANDS), np.float16))
 
     @classmethod
     def of(cls, spectra: F2, grid: Grid) -> "Profile":
@@ -60,6 +63,7 @@ class Profile:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         arrays = {"decibels": (10 * np.log10(self.spectra)).astype("<f2"), "hertz": self.hertz.astype("<f4")}
+        arrays["timbres"] = self.timbres.astype("<f2")
         meta = {"window": self.window, "verdicts": self.verdicts, "calls_only": self.calls_only}
         write_archive(path, "profile", VERSION, meta, arrays)
 
@@ -69,6 +73,7 @@ class Profile:
         try:
             decibels, hertz, window = arrays["decibels"], arrays["hertz"], float(meta["window"])
             verdicts = {name: tuple(map(float, parts)) for name, parts in meta.get("verdicts", {}).items()}
+            timbres = arrays.get("timbres", np.zeros((0, timbre.BANDS)))
             if not (
                 decibels.dtype.kind == hertz.dtype.kind == "f"
                 and hertz.ndim == 1
@@ -80,13 +85,14 @@ class Profile:
                 and 0 <= hertz[0] < hertz[-1] <= limits.MAX_SAMPLERATE
                 and 1e-3 < window <= 2 * limits.MAX_WINDOW_SECONDS
                 and all(0 <= part <= 1 for parts in verdicts.values() for part in parts)
+                and timbres.shape in ((0, timbre.BANDS), (timbre.FRAMES, timbre.BANDS))
+                and (np.abs(timbres) < 8).all()
             ):
                 raise ValueError
         except (KeyError, TypeError, ValueError, AttributeError):
             raise InputError(f"{path}: damaged, or not an Unbraid profile") from None
-        return cls(
-            _power(decibels), hertz.astype(np.float32), window, verdicts, meta.get("calls_only") is True
-        )
+        calls_only, timbres = meta.get("calls_only") is True, timbres.astype(np.float16)
+        return cls(_power(decibels), hertz.astype(np.float32), window, verdicts, calls_only, timbres)
 
 
 def _power(decibels: np.ndarray) -> F2:

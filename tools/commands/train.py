@@ -76,7 +76,7 @@ def _average(args: argparse.Namespace) -> int:
     from ..training.average import average
 
     training = (args.folders, args.recipe, args.data, args.start, args.network, args.resume, args.updates)
-    if len(args.average) < 2 or any(training):
+    if len(args.average) < 2 or any((*training, args.cache, args.sound_font, args.workers != 1)):
         raise InputError("--average takes two or more guides, and none of the flags of training")
     check_writable(args.output, overwrite=args.force)
     average(args.average).save(args.output)
@@ -190,6 +190,8 @@ def run(args: argparse.Namespace) -> int:
         trainer = Trainer(recipe, twin, planned, rate)
         if stored:
             trainer.restore(stored.arrays, stored.updates)
+        else:
+            trainer.prepare()
         Run(trainer, args.recipe or "", names, args.output).finish(args.workers)
     if not args.recipe:
         say(f"use it with: unbraid separate INPUT --config {config}")

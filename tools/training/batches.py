@@ -15,6 +15,7 @@ from ...stream.storage.network_file import Split
 from .data.store import RATE
 from .losses import Loss, Targets
 from .mixing.effects import HOP, Framing, Random
+from .mixing.lessons import Timbres
 from .mixing.mixture import Lesson, Mixture
 from .network.twin import Twin
 
@@ -51,7 +52,8 @@ class Batch:
     def __init__(self, rng: Random, mix: Mixer, twin: Twin, latency: Latency, steps: int) -> None:
         length = stft.fast_length(twin.architecture.cells.window * RATE)
         window = stft.window_pair(length, latency.synthesis, min(HOP, latency.synthesis // 2))[0]
-        mixtures = [mix(rng, twin.architecture, Framing(steps, window)) for _ in range(PASSES // self.ROLES)]
+        framing = Framing(steps, window, synthesis=latency.synthesis * (latency.synthesis < length))
+        mixtures = [mix(rng, twin.architecture, framing) for _ in range(PASSES // self.ROLES)]
         *fields, lessons = zip(*mixtures, strict=True)
         self.cues, *self.targets = (torch.from_numpy(np.stack(field)) for field in fields)
         self.lessons: Sequence[Lesson | None] = lessons
@@ -105,3 +107,4 @@ class Recipe:
     hearings: int = 2  # of each clip: mixing one costs a quarter as much as learning from it
     batch: type[Batch] = Batch
     splits: tuple[Split, ...] = ()
+    timbres: Callable[[Random], Timbres] | None = None  # draws what a timbre matcher learns from

@@ -16,7 +16,7 @@ from .data.store import RATE, Recording, Store
 from .losses import Loss
 from .mixing.effects import Pool
 from .mixing.general import AnySources
-from .mixing.lessons import Lessons, Pairing, lesson_context
+from .mixing.lessons import Lessons, Pairing
 from .mixing.speech import VoiceInNoise
 from .mixing.studio import VOICES, LineUp, Part, Studio
 from .taught_batches import TaughtBatch, ToldBatch
@@ -190,20 +190,24 @@ def music(material: Material) -> Recipe:
 
 
 def _lessons(kinds: Kinds, rooms: Sequence[Recording], material: Material, pieces: int) -> Lessons:
-    def long(kind: str) -> list[Recording]:
+    def long(kind: str, seconds: float = 8) -> list[Recording]:
         """Enough for a mixture and an example that does not overlap it."""
-        return [recording for recording in kinds[kind] if recording.length > 9 * RATE] or list(kinds[kind])
+        return [each for each in kinds[kind] if each.length > seconds * RATE] or list(kinds[kind])
 
     store, fonts = material.store, material.fonts
     shares = {
-        "readers": 0.6,
-        "books": 0.27,
-        "speakers": 0.04,
-        "studio": 0.03,
-        "samples": 0.03,
-        "prompts": 0.03,
+        "readers": 0.58,
+        "books": 0.17,
+        "speakers": 0.03,
+        "studio": 0.015,
+        "samples": 0.02,
+        "prompts": 0.015,
     }
     talkers = [Pool(long(kind), share, (-2.5, 2.5)) for kind, share in shares.items()]
+    recast = synthetic.revoiced(store, 4 * pieces, _talkers(kinds), singer.recast)
+    colleagues = [Pool(long("snippets", 6), 0.07, (-2.5, 2.5)), Pool(kinds["acted"], 0.02, (-2.5, 2.5))]
+    talkers += [Pool(recast, 0.09, (-1.5, 1.5)), *colleagues]
+    colleagues.append(Pool(long("readers"), 1e-6))  # where there are none
     sung = synthetic.revoiced(store, 3 * pieces, _talkers(kinds), singer.sing)
     singers = [Pool(long("singing"), 0.7, (-3, 7)), Pool(sung, 0.3, (-2, 3))]
     keys = [Pool(synthetic.played(store, pieces // 2, midi.keys, fonts))]
@@ -218,8 +222,11 @@ def _lessons(kinds: Kinds, rooms: Sequence[Recording], material: Material, piece
     noises = [Pool(long("noise"), 1, (-6, 6))]
     made = (synthetic.noise(store, pieces, kind) for kind in (hum, alarm, chirps, clatter))
     things = [*noises, *keys, *(Pool(recordings, 0.5) for recordings in made)]
+    two_talkers = Pairing(talkers, talkers, 0.46, (0.3, 0.7, 0), 0.6, noisy=0.6, one_key=0.6, one_place=0.7)
     pairings = [
-        Pairing(talkers, talkers, 0.46, (0.35, 0.65, 0), turns=0.6, noisy=0.6, one_key=0.6, one_place=0.7),
+        two_talkers,
+        # Readers each have a microphone of their own, but these share a studio.
+        replace(two_talkers, first=colleagues, second=colleagues, weight=0.04),
         Pairing(singers, bands, 0.17),
         Pairing(players, players, 0.11, (0.55, 0.45, 0), turns=0.2, one_key=0.7),
         Pairing(parts, parts, 0.17, (0.6, 0.4, 0), turns=0.15, one_place=0.6, ensembles=ensembles),
@@ -227,16 +234,19 @@ def _lessons(kinds: Kinds, rooms: Sequence[Recording], material: Material, piece
         Pairing(talkers, [*noises, *keys], 0.05, (0.3, 0.35, 0.35), turns=0.15),
         Pairing(things, [*things, Pool(kinds["accompaniment"])], 0.06, turns=0.2),
     ]
-    return Lessons(pairings, noises, rooms, lesson_context())
+    return Lessons(pairings, noises, rooms)
 
 
 def taught(material: Material) -> Recipe:
     material.check_fonts()
     needed = ("readers", "singing", "accompaniment", "noise")
-    split = gather(material.data, {*_SPEECH, *needed, "melody", "rooms"}, material.store, needed=needed)
+    split = gather(
+        material.data, {*_SPEECH, *needed, "acted", "melody", "rooms"}, material.store, needed=needed
+    )
     rooms, counts = split.training["rooms"], material.pieces(80)
     mix, held_out = (_lessons(kinds, rooms, material, n) for kinds, n in zip(split, counts, strict=True))
-    return Recipe(mix, held_out, replace(_MUSIC_LOSS, pitch=0.1), live=0.2, chunks=7, batch=TaughtBatch)
+    loss = replace(_MUSIC_LOSS, pitch=0.1)
+    return Recipe(mix, held_out, loss, live=0.2, chunks=7, batch=TaughtBatch, timbres=mix.timbres)
 
 
 def own(folders: Mapping[str, str], store: Store) -> Recipe:

@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ...core.network import evidence
+from ...core.network import timbre
 from ...stream.engine.stage import Hints
 from ...stream.learning.explainer import Explainer
 from ...stream.models.nmf import Nmf
@@ -19,6 +19,8 @@ class ToldBatch(Batch):
     def rewind(self) -> None:
         super().rewind()
         self.pupils: dict[int, tuple[Lesson, Nmf, Explainer]] = {}
+        network = self.twin.architecture
+        matcher = timbre.Matcher(self.twin.arrays()) if network.matcher_shapes else None
         for clip, lesson in enumerate(self.lessons):
             if lesson:
                 context, _, profiles = lesson
@@ -26,25 +28,31 @@ class ToldBatch(Batch):
                 for source, profile in enumerate(profiles):
                     if profile:
                         model.teach(source, profile)
-                explainer = Explainer(context.grid, self.twin.architecture.cells, len(profiles))
+                explainer = Explainer(context.grid, network.cells, len(profiles), matcher)
                 self.pupils[clip] = lesson, model, explainer
+
+    def _power(self, lesson: Lesson, span: slice) -> np.ndarray:
+        """The model's hop may be two steps long."""
+        steps = self.cues.shape[1] // len(lesson.power)
+        return lesson.power[span.start // steps : span.stop // steps]
 
     def _cues(self, span: slice) -> Tensor:
         cues = self.cues[:, span].repeat_interleave(self.ROLES, 0)
         for clip, (lesson, model, explainer) in self.pupils.items():
             explainer.consult(model)
-            explained = explainer(lesson.power[span])
+            fill = explainer(self._power(lesson, span))
             for source in range(self.ROLES):
-                evidence.fill(explained, source, cues[clip * self.ROLES + source].numpy())
+                fill(source, cues[clip * self.ROLES + source].numpy())
         return cues
 
     def _learn(self, span: slice, logits: Tensor) -> None:
         cells = self.twin.architecture.cells
         for clip, (lesson, model, _) in self.pupils.items() if self.left else ():
-            first = logits[clip].detach()[..., 0].float().sigmoid().numpy()
+            power = self._power(lesson, span)
+            first = logits[clip].detach().float().sigmoid().view(len(power), -1, len(cells)).mean(1).numpy()
             share = first[..., cells.of_bins(lesson.context.grid.band_hz * cells.window)]
             shares = np.ascontiguousarray(np.stack([share, 1 - share], axis=1))
-            model.explain(lesson.power[span], Hints(shares, np.ones_like(shares)))
+            model.explain(power, Hints(shares, np.ones_like(shares)))
 
 
 class TaughtBatch(ToldBatch):

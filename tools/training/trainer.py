@@ -11,6 +11,7 @@ import torch
 
 from . import losses
 from .batches import Batch, Latency, Recipe
+from .matcher import train_matcher
 from .network.twin import Twin
 from .optimiser import Optimiser
 
@@ -58,6 +59,12 @@ class Trainer:
     def rate(self) -> float:
         left = 1 - self.updates / self.planned
         return self.peak_rate * min((self.updates + 1) / 40, 1, 0.01 + left / 0.6)
+
+    def prepare(self) -> None:
+        """Train a timbre matcher that is new. The network then takes it as it is."""
+        shapes, draw = self.twin.architecture.matcher_shapes, self.recipe.timbres
+        if draw and shapes.keys() - self.twin.adopted:
+            train_matcher({key: self.twin.weights[key] for key in shapes}, draw, self.planned)
 
     def _batch(self, rng: np.random.Generator, slot: int) -> Batch:
         recipe = self.recipe

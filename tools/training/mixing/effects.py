@@ -152,6 +152,7 @@ class Framing(NamedTuple):
     steps: int
     window: np.ndarray
     hop: int = HOP
+    synthesis: int = 0  # samples that the window was made to give back; 0 is all of them
 
     @property
     def samples(self) -> int:

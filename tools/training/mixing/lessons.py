@@ -2,38 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
+from ....core.network import timbre
 from ....core.network.architecture import Architecture
-from ....core.signal import stft
-from ....stream.config.job import resolve
-from ....stream.engine.grid import example_grid
+from ....stream.engine.grid import Grid
 from ....stream.engine.stage import Context
-from ....stream.learning.examples import distil
 from ....stream.storage.profile import Profile
 from ..data.store import RATE, Recording
-from . import effects
+from . import effects, pupils
 from .effects import HOP, Framing, Pool, Random, gain, one_of, pick, set_level
 from .mixture import Lesson, Mixture, mixture_of
 
-
-def band_powers(spectrum: np.ndarray, context: Context) -> np.ndarray:
-    power = np.empty((len(spectrum), context.grid.bands), np.float32)
-    stft.band_power(np.ascontiguousarray(spectrum[:, None]), context.grid.edges, power)
-    return power
-
-
-def profile_of(power: np.ndarray, context: Context) -> Profile:
-    power, settings = power + np.float32(1e-14), context.job.section("nmf")
-    chance = power.sum(axis=1, dtype=np.float64) ** (settings.exponent / 2)
-    return distil(power, chance, context.grid, settings)
-
-
-def lesson_context() -> Context:
-    """The `examples` preset, with the window, the step and the band of the network."""
-    job = resolve(example_names=("a", "b"), settings={"window": 0.064, "hop": 0.016, "detail": 4000})
-    return Context(example_grid(16000, 1, job.engine), job, 0)
+_HERTZ = np.linspace(0, 8000, 513)  # of a place's colour
+_NO_TIMBRES = 0.08  # of profiles: early ones hold none, nor does what `group-sparse` finds
+_SPARSE_HOP, _SPARSE_FRAMES = 4 * HOP, 112
 
 
 @dataclass(frozen=True)
@@ -65,17 +50,26 @@ class _Performer:
     def _spectrum(self, start: int, length: int, framing: Framing) -> np.ndarray:
         sound = effects.played(self.recording.read(start, length), framing.samples, self.semitones)
         sound = sound if self.room is None else effects.convolve(sound, self.room)
-        spectrum = framing.spectrum(effects.unit(sound))[:, : len(self.colour)] * self.colour
+        colour = np.interp(framing.hertz[framing.hertz < _HERTZ[-1] + 1], _HERTZ, self.colour)
+        spectrum = framing.spectrum(effects.unit(sound))[:, : len(colour)] * colour.astype(np.float32)
         set_level(spectrum)
         return np.asarray(spectrum)
 
     def in_mixture(self, framing: Framing) -> np.ndarray:
         return self._spectrum(self.start, self.used, framing)
 
-    def in_example(self, seconds: float, window: np.ndarray) -> np.ndarray:
+    def in_example(self, seconds: float, grid: Grid, hop: int = 2 * HOP) -> np.ndarray:
         length = min(self.recording.length - self.used, int(seconds * RATE))
         start = (self.start + self.used) % self.recording.length
-        return self._spectrum(start, length, Framing(max(length // (2 * HOP), 8), window, 2 * HOP))
+        return self._spectrum(start, length, Framing(max(length // hop, 8), pupils.window_of(grid), hop))
+
+
+class Timbres(NamedTuple):
+    """Power in the timbre matcher's bands."""
+
+    recordings: tuple[Recording, ...]
+    parts: np.ndarray  # (3, frames, bands): two sources in time with each other, and a noise
+    examples: tuple[np.ndarray, ...]  # (frames, bands) of the two
 
 
 def _in_turns(rng: Random, steps: int) -> np.ndarray:
@@ -85,17 +79,19 @@ def _in_turns(rng: Random, steps: int) -> np.ndarray:
     return np.asarray((gains[1:] + gains[:-1]).T[..., None] / 2)
 
 
+def _example_seconds(rng: Random) -> float:
+    return rng.uniform(1.5, 6) if rng.random() < 0.2 else rng.uniform(8, 18)
+
+
 @dataclass(frozen=True)
 class Lessons:
     pairings: Sequence[Pairing]
     noises: Sequence[Pool]
     rooms: Sequence[Recording]
-    context: Context
 
     def _place(self, rng: Random) -> dict[str, np.ndarray | None]:
-        grid = self.context.grid
         room = effects.room(rng, self.rooms, (-20, 0)) if rng.random() < 0.2 else None
-        return {"room": room, "colour": effects.colour(rng, np.arange(grid.bins) * grid.bin_hz, 4, 0.8)}
+        return {"room": room, "colour": effects.colour(rng, _HERTZ, 4, 0.8)}
 
     def _performer(self, rng: Random, pools: Sequence[Pool], samples: int, key: float | None) -> _Performer:
         pool = one_of(rng, pools)
@@ -104,31 +100,10 @@ class Lessons:
         start = int(rng.integers(recording.length))
         return _Performer(recording, semitones, start, used, **self._place(rng))  # type: ignore[arg-type]
 
-    def _power(self, spectrum: np.ndarray) -> np.ndarray:
-        return band_powers(spectrum, self.context)
-
-    def _profile(
-        self, rng: Random, performer: _Performer, other: np.ndarray, microphone: np.ndarray
-    ) -> Profile:
-        grid = self.context.grid
-        if rng.random() < 0.3:  # another day
-            drift = performer.semitones + rng.normal(0, 0.4)
-            performer = replace(performer, semitones=drift, **self._place(rng))  # type: ignore[arg-type]
-        length = grid.window * RATE // grid.samplerate
-        seconds = rng.uniform(1.5, 6) if rng.random() < 0.2 else rng.uniform(8, 18)
-        power = self._power(
-            performer.in_example(seconds, stft.window_pair(length, length, HOP)[0]) * microphone
-        )
-        if rng.random() < 0.25:  # as labels give it: with some of the other source
-            power += other[rng.integers(len(other), size=len(power))] * gain(rng.uniform(-25, -8)) ** 2
-        return profile_of(power, self.context)
-
-    def __call__(self, rng: Random, network: Architecture, framing: Framing) -> Mixture:
+    def _pair(self, rng: Random, samples: int) -> tuple[Pairing, list[_Performer]]:
         pairing = pick(rng, self.pairings, [pairing.weight for pairing in self.pairings])
         key = rng.uniform(-2.5, 2.5) if rng.random() < pairing.one_key else None
-        pair = [
-            self._performer(rng, pools, framing.samples, key) for pools in (pairing.first, pairing.second)
-        ]
+        pair = [self._performer(rng, pools, samples, key) for pools in (pairing.first, pairing.second)]
         if pairing.ensembles:
             ensemble = pairing.ensembles[int(rng.integers(len(pairing.ensembles)))]
             pair = [
@@ -138,13 +113,34 @@ class Lessons:
             pair[1] = replace(pair[1], semitones=pair[0].semitones + rng.normal(0, 0.04))
         for _ in range(5):
             if pair[1].recording == pair[0].recording:
-                pair[1] = self._performer(rng, pairing.second, framing.samples, key)
+                pair[1] = self._performer(rng, pairing.second, samples, key)
         if rng.random() < pairing.one_place:
             pair[1] = replace(pair[1], room=pair[0].room, colour=pair[0].colour)
+        return pairing, pair
+
+    def _on_its_day(self, rng: Random, performer: _Performer) -> _Performer:
+        """As it was when its example was recorded."""
+        if rng.random() >= 0.3:
+            return performer
+        drift = performer.semitones + rng.normal(0, 0.4)
+        return replace(performer, semitones=drift, **self._place(rng))  # type: ignore[arg-type]
+
+    def _profile(
+        self, rng: Random, performer: _Performer, other: _Performer, microphone: np.ndarray, context: Context
+    ) -> Profile:
+        grid = context.grid
+        gains = np.interp(np.arange(grid.bins) * grid.bin_hz, _HERTZ, microphone).astype(np.float32)
+        spectrum = self._on_its_day(rng, performer).in_example(_example_seconds(rng), grid)
+        power = pupils.band_powers(spectrum * gains, context)
+        if rng.random() < 0.25:  # as labels give it: with some of the other source
+            leak = pupils.band_powers(other.in_example(5, grid) * gains, context)
+            power += leak[rng.integers(len(leak), size=len(power))] * gain(rng.uniform(-25, -8)) ** 2
+        profile = pupils.profile_of(power, context)
+        return replace(profile, timbres=profile.timbres[:0]) if rng.random() < _NO_TIMBRES else profile
+
+    def __call__(self, rng: Random, network: Architecture, framing: Framing) -> Mixture:
+        pairing, pair = self._pair(rng, framing.samples)
         parts = np.stack([performer.in_mixture(framing) for performer in pair])
-        bins = parts.shape[2]
-        microphone = effects.cheap_microphone(rng, framing.hertz[:bins])
-        leaks = [self._power(part * microphone) for part in parts[::-1]]
         if rng.random() < pairing.turns:
             parts *= _in_turns(rng, framing.steps)
         elif rng.random() < 0.08:
@@ -158,11 +154,28 @@ class Lessons:
             parts[1] += noise * gain(rng.uniform(-25, -3))
         if all(taught) and rng.random() < 0.03:  # the wrong file
             pair[1] = self._performer(rng, pairing.second, framing.samples, None)
-        parts *= microphone
+        microphone, context = effects.cheap_microphone(rng, _HERTZ), pupils.draw_context(rng)
+        parts *= np.interp(framing.hertz[: parts.shape[2]], _HERTZ, microphone).astype(np.float32)
         profiles = [
-            self._profile(rng, performer, leak, microphone) if given else None
-            for performer, leak, given in zip(pair, leaks, taught, strict=True)
+            self._profile(rng, performer, other, microphone, context) if given else None
+            for performer, other, given in zip(pair, pair[::-1], taught, strict=True)
         ]
         total = parts.sum(axis=0)
-        lesson = Lesson(self.context, self._power(total), profiles)
+        lesson = Lesson(*pupils.overhear(total, framing, context), profiles)
         return mixture_of(total, list(parts), network, framing)._replace(lesson=lesson)
+
+    def timbres(self, rng: Random) -> Timbres:
+        """With no colour, which is quicker to add afterwards."""
+        grid = pupils.draw_context(rng).grid
+        synthesis = pick(rng, [0, 2 * HOP, HOP], [0.8, 0.15, 0.05])
+        framing = Framing(_SPARSE_FRAMES, pupils.window_of(grid, synthesis), _SPARSE_HOP)
+        pooling = timbre.filters(np.arange(grid.bins) * grid.bin_hz)
+        pair = self._pair(rng, framing.samples)[1]
+        noise = self._performer(rng, self.noises, framing.samples, None)
+        cast = [replace(each, colour=np.ones(len(_HERTZ))) for each in (*pair, noise)]
+        spectra = [each.in_mixture(framing) for each in cast]
+        for each in cast[:2]:
+            earlier = replace(self._on_its_day(rng, each), colour=each.colour)
+            spectra.append(earlier.in_example(_example_seconds(rng), grid, _SPARSE_HOP))
+        powers = [np.abs(spectrum) ** 2 @ pooling for spectrum in spectra]
+        return Timbres(tuple(each.recording for each in pair), np.stack(powers[:3]), tuple(powers[3:]))

@@ -15,8 +15,8 @@ from ..data.store import RATE, Recording
 from . import effects
 from .close_up import add_breaths, add_treble, late_start, remove_rumble
 from .effects import Framing, Pool, Random, gain, one_of, pick, set_level
-from .lessons import band_powers, profile_of
 from .mixture import Lesson, Mixture, mixture_of
+from .pupils import band_powers, profile_of
 
 _MOST_DOUBT = 4e-3  # of the voice's energy
 _FLOOR_MARGIN = 4.0  # a cell of noise seldom lies further above its mean

@@ -1,10 +1,11 @@
-# lead.yaml, with the dictionaries' evidence led into each of its paths.
+# lead.yaml, with the dictionaries' evidence and the timbre matcher's led into each of its paths.
 window: 0.064
 cells: [[256, 1], [64, 4]]  # to 4 and 8 kHz
 extra: dictionaries
+timbre: 192
 layers:
   heard: {slice: cues, width: 8}
-  told: {slice: cues, start: 8, width: 8}
+  told: {slice: cues, start: 8, width: 10}
   told_groups: {reshape: told, rows: 80}
   # Groups of four cells.
   patches: {window: heard, span: 8, stride: 4}
@@ -29,7 +30,9 @@ layers:
   note_outlines: {reshape: note_outline, rows: 1}
   any_note: {pool: pitch_memory, scale: 0.1}
   overview: {join: [outlines, note_outlines, any_note]}
-  summarise: {dense: overview, width: 128, relu: true}
+  all_told: {pool: told, scale: 0.006}
+  gist: {dense: all_told, width: 128, bias: none}
+  summarise: {dense: overview, width: 128, plus: gist, relu: true}
   first_memory: {memory: summarise}
   thought: {dense: first_memory, width: 128, plus: first_memory, relu: true}
   second_memory: {memory: thought}

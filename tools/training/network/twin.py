@@ -33,6 +33,7 @@ class Twin:
             name: torch.tensor(_initial(name, shape, rng), dtype=torch.float32, requires_grad=True)
             for name, shape in architecture.weight_shapes.items()
         }
+        self.adopted: set[str] = set()  # the tables that came from another guide
         self.combs = {
             name: torch.from_numpy(architecture.cells.combs(layer.lowest, self._width(layer) - 1))
             for name, layer in architecture.layers.items()
@@ -61,7 +62,8 @@ class Twin:
             if own[key].shape == (len(arrays[key]), more * arrays[key].shape[1]):
                 own[key] *= 0.3
                 own[key][:, ::more] = arrays[key]
-        old = {key.split(".")[0] for key in fitting}
+        self.adopted |= set(fitting)
+        old = {key.split(".")[0] for key in fitting if key not in self.architecture.matcher_shapes}
         feeding = {read for name in old for read in layers[name].reads}
         for name, layer in reversed(list(layers.items())):
             if name in feeding - old:
