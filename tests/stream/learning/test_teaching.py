@@ -1,10 +1,11 @@
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pytest
 import soundfile
 from signals import run, si_sdr, tone
-from unbraid.stream import Label, Separator, UnbraidWarning, separate
+from unbraid.stream import InputError, Label, Separator, UnbraidWarning, separate
 from unbraid.stream.separator import pipeline_of
 from unbraid.stream.storage.profile import Profile
 from unbraid.tools.cli import main
@@ -72,6 +73,32 @@ def test_a_profile_gives_what_its_audio_gives(tmp_path):
     ]
     assert np.array_equal(stems[0]["a"], stems[1]["a"])
     assert {"lead", "denoise"} <= set(Profile.load(tmp_path / "a.profile").verdicts)
+
+
+def test_a_profile_saved_after_a_run_keeps_its_examples_timbres(tmp_path):
+    separator = Separator(RATE, examples={"a": high(3)})
+    separator.process(high(1) + low(2))
+    for name in ("a", "rest"):
+        separator.save_profile(name, tmp_path / name)
+    given = pipeline_of(separator).model.example_timbres(0)
+    assert given.std() > 0.1 and np.array_equal(Profile.load(tmp_path / "a").timbres, given)
+    assert len(Profile.load(tmp_path / "rest").timbres) == 0
+
+
+def test_a_profile_with_no_timbres_still_teaches(tmp_path):
+    Separator(RATE, examples={"a": high(3)}).save_profile("a", path := tmp_path / "a")
+    profile, mixture = Profile.load(path), high(1) + low(2)
+    replace(profile, timbres=profile.timbres[:0]).save(path)
+    assert gain(separate(mixture, RATE, examples={"a": path}), "a", high(1), mixture) > 6
+
+
+@pytest.mark.parametrize("spoil", [lambda frames: frames[1:], lambda frames: frames * np.nan, np.transpose])
+def test_a_profile_with_impossible_timbres_is_refused(tmp_path, spoil):
+    Separator(RATE, examples={"a": high(3)}).save_profile("a", path := tmp_path / "a")
+    profile = Profile.load(path)
+    replace(profile, timbres=spoil(profile.timbres)).save(path)
+    with pytest.raises(InputError, match="damaged, or not an Unbraid profile"):
+        Separator(RATE, examples={"a": path})
 
 
 def test_a_profile_overrules_a_guide_that_misjudges_it_as_its_audio_does(tmp_path):

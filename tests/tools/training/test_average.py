@@ -27,6 +27,8 @@ def test_a_guide_named_twice_counts_twice(tmp_path):
         (["denoise"], "gives voice, noise, but lead gives lead, rest"),
         ([], "two or more guides"),
         (["lead", "--updates", "5"], "none of the flags of training"),
+        (["lead", "--workers", "2"], "none of the flags of training"),
+        (["lead", "--cache", "audio"], "none of the flags of training"),
     ],
 )
 def test_a_useless_mean_is_refused(tmp_path, monkeypatch, capsys, others, message):

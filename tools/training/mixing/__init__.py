@@ -4,6 +4,7 @@ effects  draws an excerpt, and varies its pitch, room, colour and level
 mixture  turns the sources' spectra into cues and targets
 speech   a voice in noise
 lessons  two sources, and examples of them
+pupils   what a preset's model would hear of those
 studio   songs in stereo
 general  any sources, at similar levels
 """
