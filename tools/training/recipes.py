@@ -222,7 +222,9 @@ def _lessons(kinds: Kinds, rooms: Sequence[Recording], material: Material, piece
     noises = [Pool(long("noise"), 1, (-6, 6))]
     made = (synthetic.noise(store, pieces, kind) for kind in (hum, alarm, chirps, clatter))
     things = [*noises, *keys, *(Pool(recordings, 0.5) for recordings in made)]
-    two_talkers = Pairing(talkers, talkers, 0.46, (0.3, 0.7, 0), 0.6, noisy=0.6, one_key=0.6, one_place=0.7)
+    two_talkers = Pairing(
+        talkers, talkers, 0.46, (0.3, 0.7, 0), 0.6, noisy=0.6, one_key=0.6, one_place=0.7, moody=0.2
+    )
     pairings = [
         two_talkers,
         # Readers each have a microphone of their own, but these share a studio.

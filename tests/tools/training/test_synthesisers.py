@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 import soundfile
@@ -41,6 +43,14 @@ def test_recast_speech_has_the_pitches_of_men_and_of_women():
     assert 38 < min(pitches) < 48 and 52 < max(pitches) < 60
 
 
+def test_a_mood_moves_the_pitch_and_keeps_the_timing():
+    own, calm = (
+        periods.analyse(x) for x in (SYLLABLES, singer.in_mood(np.random.default_rng(0), SYLLABLES, -3))
+    )
+    assert np.median(calm.pitch) - np.median(own.pitch) == pytest.approx(-3, abs=0.3)
+    assert np.corrcoef(own.loudness, calm.loudness[: len(own.loudness)])[0, 1] > 0.9
+
+
 def test_harmonies_keep_time_with_the_line():
     voices = singer.sing(np.random.default_rng(0), SYLLABLES, 3).reshape(3, -1)
     takes = [periods.analyse(voice) for voice in voices]
@@ -48,7 +58,9 @@ def test_harmonies_keep_time_with_the_line():
     assert max(abs(np.median(take.pitch - takes[0].pitch)) for take in takes) > 2
 
 
-@pytest.mark.parametrize("how", [singer.sing, singer.cover, singer.whisper, singer.recast])
+@pytest.mark.parametrize(
+    "how", [singer.sing, singer.cover, singer.whisper, singer.recast, partial(singer.in_mood, semitones=2)]
+)
 def test_a_recording_with_no_voice_gives_finite_sound(how):
     rng = np.random.default_rng(0)
     for sound in (np.zeros(3 * RATE), rng.normal(size=3 * RATE)):

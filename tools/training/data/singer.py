@@ -130,6 +130,14 @@ def recast(rng: Random, speech: np.ndarray) -> np.ndarray:
     return perform(rng, take, Delivery(place, usual + moved + tune, np.ones(count), creak, size))
 
 
+def in_mood(rng: Random, speech: np.ndarray, semitones: float) -> np.ndarray:
+    """The same talker, calmer or livelier: the pitch moves, and the formants stay."""
+    take = analyse(speech)
+    points, usual = np.arange(len(take.pitch), dtype=float), _usual_pitch(take)
+    tune = np.clip(take.pitch - usual, -9, 12) * 2 ** (semitones / 10)
+    return perform(rng, take, Delivery(points, usual + semitones + tune, np.ones(len(points)), 0 * points))
+
+
 def vocalise(rng: Random) -> np.ndarray:
     """A smooth voice on vowels alone. A network easily takes such singing for a wind instrument."""
     notes = melody(rng, rng.uniform(50, 74), PIECE_SECONDS)

@@ -11,6 +11,7 @@ from ....core.network.architecture import Architecture
 from ....stream.engine.grid import Grid
 from ....stream.engine.stage import Context
 from ....stream.storage.profile import Profile
+from ..data import singer
 from ..data.store import RATE, Recording
 from . import effects, pupils
 from .effects import HOP, Framing, Pool, Random, gain, one_of, pick, set_level
@@ -33,6 +34,7 @@ class Pairing:
     noisy: float = 0.1  # how often the second comes with noise
     one_key: float = 0.0  # how often both are transposed alike, so that synthesised music shares its notes
     one_place: float = 0.3  # how often both share a room and a microphone, which then cannot tell them apart
+    moody: float = 0.0  # how often a talker was calmer or livelier in the example
     ensembles: Sequence[Sequence[Recording]] = ()  # if given, two parts of one of these play in time
 
 
@@ -46,9 +48,10 @@ class _Performer:
     used: int
     room: np.ndarray | None
     colour: np.ndarray
+    mood: float = 0.0  # semitones by which the example's pitch differs, though not its formants
 
-    def _spectrum(self, start: int, length: int, framing: Framing) -> np.ndarray:
-        sound = effects.played(self.recording.read(start, length), framing.samples, self.semitones)
+    def _spectrum(self, sound: np.ndarray, framing: Framing) -> np.ndarray:
+        sound = effects.played(sound, framing.samples, self.semitones)
         sound = sound if self.room is None else effects.convolve(sound, self.room)
         colour = np.interp(framing.hertz[framing.hertz < _HERTZ[-1] + 1], _HERTZ, self.colour)
         spectrum = framing.spectrum(effects.unit(sound))[:, : len(colour)] * colour.astype(np.float32)
@@ -56,12 +59,14 @@ class _Performer:
         return np.asarray(spectrum)
 
     def in_mixture(self, framing: Framing) -> np.ndarray:
-        return self._spectrum(self.start, self.used, framing)
+        return self._spectrum(self.recording.read(self.start, self.used), framing)
 
     def in_example(self, seconds: float, grid: Grid, hop: int = 2 * HOP) -> np.ndarray:
         length = min(self.recording.length - self.used, int(seconds * RATE))
-        start = (self.start + self.used) % self.recording.length
-        return self._spectrum(start, length, Framing(max(length // hop, 8), pupils.window_of(grid), hop))
+        sound = self.recording.read((self.start + self.used) % self.recording.length, length)
+        if self.mood and length > RATE:
+            sound = singer.in_mood(np.random.default_rng(self.start), effects.unit(sound), self.mood)
+        return self._spectrum(sound, Framing(max(length // hop, 8), pupils.window_of(grid), hop))
 
 
 class Timbres(NamedTuple):
@@ -116,7 +121,8 @@ class Lessons:
                 pair[1] = self._performer(rng, pairing.second, samples, key)
         if rng.random() < pairing.one_place:
             pair[1] = replace(pair[1], room=pair[0].room, colour=pair[0].colour)
-        return pairing, pair
+        moods = rng.normal(-0.8, 2.6, 2) * (rng.random(2) < pairing.moody)
+        return pairing, [replace(each, mood=mood) for each, mood in zip(pair, moods, strict=True)]
 
     def _on_its_day(self, rng: Random, performer: _Performer) -> _Performer:
         """As it was when its example was recorded."""
