@@ -9,10 +9,15 @@ latency: 320
 window: 0.064
 learned:
   guide: music
+  second_opinion: 0.6
 stereo:
   tails: 0.7  # a voice's reverberation belongs with it
 nmf:
-  floor: 0.01
+  # Itakura-Saito is as good with nothing given, but its atoms tell the `taught` guide little.
+  beta: 1
+  exponent: 0.75
+  floor: 1e-4
+  sharpness: 1.6
   atoms: 16
   passes: 2
   hint_weight: 3

@@ -1,7 +1,7 @@
 """The automatic annotator: a small trained network that gives each source's share of each band."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ..engine.stage import Context, Frames, Guide, Hints, Model
 from ..errors import InputError, UnbraidWarning
 from ..learning.explainer import CONSULT_SECONDS, Explainer
 from ..storage.profile import Profile
+from .taught import Taught
 
 _MISJUDGED, _STANDING = (0.5, 0.6), (1.0, 0.05)  # part of an example given away; what is left of its say
 _LEAN_TO_NOISE = 0.15  # the denoiser gives about that much even of a voice to the noise
@@ -27,6 +28,12 @@ class Settings:
         "lead", "A shipped guide (`music`, `lead`, `denoise`), or a file from `unbraid train`"
     )
     confidence: float = setting(1.0, "Weight of its hints; 0 turns it off", 0, 100)
+    second_opinion: float = setting(
+        0.0,
+        "Weight of the `taught` guide's hints beside its own, once one of two sources has an example",
+        0,
+        100,
+    )
 
 
 def _timbre_spread(profile: Profile) -> float:
@@ -102,6 +109,44 @@ class Annotator(RunningNetwork, Guide):
         hints.add(self.shares(frames), self.confidence * min(self.standing.tolist()))
 
 
+class _Seconded(Guide):
+    """Two networks that hear the same frames, and so share one look-ahead."""
+
+    STATE = ("first", "second")
+
+    def __init__(self, first: Annotator, second: Taught) -> None:
+        self.first, self.second, self.delay = first, second, first.delay
+
+    @property
+    def consults_every(self) -> int:  # type: ignore[override]
+        return self.second.consults_every if self.second.explainer.has_example else 0
+
+    def consult(self, model: Model) -> None:
+        self.first.consult(model)
+        self.second.consult(model)
+
+    def objection(self, source: int, profile: Profile) -> str | None:
+        return self.first.objection(source, profile)
+
+    def teach(self, source: int, profile: Profile) -> None:
+        self.first.teach(source, profile)
+
+    def hint(self, frames: Frames, hints: Hints) -> None:
+        self.first.hint(frames, hints)
+        self.second.hint(frames, hints)
+
+
+def _seconded(first: Annotator, context: Context, weight: float) -> Guide:
+    """A user's own guide may have a window or a look-ahead that the `taught` network cannot share."""
+    if not weight or context.sources != 2 or "taught" in context.job.engine.guides:
+        return first
+    settings = replace(context.job.section("taught"), confidence=weight)
+    if context.job.network(settings.guide).network.cells.window > first.file.network.cells.window:
+        return first
+    second = Taught(replace(context, ahead=first.delay), settings)
+    return _Seconded(first, second) if second.delay == first.delay else first
+
+
 class _Off(Guide):
     def hint(self, frames: Frames, hints: Hints) -> None:
         pass
@@ -117,4 +162,6 @@ def build(context: Context, settings: Settings) -> Guide:
         raise InputError(
             f"guide {settings.guide} tells {len(file.sources)} sources apart, not {context.sources}"
         )
-    return Annotator(context, settings.guide, settings.confidence)
+    return _seconded(
+        Annotator(context, settings.guide, settings.confidence), context, settings.second_opinion
+    )

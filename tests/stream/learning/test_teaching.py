@@ -39,6 +39,29 @@ def test_whichever_source_is_taught_comes_out_under_its_name(taught):
     assert all(gain(stems, name, truths[name], mixture) > 6 for name in taught)
 
 
+def test_lead_takes_a_second_opinion_only_with_an_example():
+    mixture, alone = high(1) + low(2), {"learned.second_opinion": 0}
+    blind = [separate(mixture, RATE, "lead", settings=settings)["lead"] for settings in ({}, alone)]
+    assert np.array_equal(*blind)
+    taught = [separate(mixture, RATE, "lead", examples={"lead": low(4)}, settings=s) for s in ({}, alone)]
+    assert gain(taught[0], "lead", low(2), mixture) > gain(taught[1], "lead", low(2), mixture) + 1
+    assert Separator(RATE, preset="lead").latency == Separator(RATE, preset="lead", settings=alone).latency
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{"learned.guide": "denoise", "window": 0.048}, {"sources": ("vocals", "drums", "bass", "other")}],
+)
+def test_lead_goes_without_a_second_opinion_that_cannot_run(settings):
+    first = Separator(RATE, preset="lead", settings=settings).sources[0]
+    with warnings.catch_warnings(action="ignore"):
+        stems = [
+            separate(high(1)[:RATE], RATE, "lead", examples={first: high(3)}, settings=settings | more)[first]
+            for more in ({}, {"learned.second_opinion": 0})
+        ]
+    assert np.array_equal(*stems)
+
+
 def test_three_sources_are_told_apart():
     def third(seed):
         return tune([1175, 1319, 1397], seed, harmonics=3)
@@ -81,7 +104,7 @@ def test_a_profile_saved_after_a_run_keeps_its_examples_timbres(tmp_path):
     for name in ("a", "rest"):
         separator.save_profile(name, tmp_path / name)
     given = pipeline_of(separator).model.example_timbres(0)
-    assert given.std() > 0.1 and np.array_equal(Profile.load(tmp_path / "a").timbres, given)
+    assert np.ptp(given) > 1 and np.array_equal(Profile.load(tmp_path / "a").timbres, given)
     assert len(Profile.load(tmp_path / "rest").timbres) == 0
 
 
@@ -108,7 +131,7 @@ def test_a_profile_overrules_a_guide_that_misjudges_it_as_its_audio_does(tmp_pat
     for name in ("hiss.wav", "hiss.profile"):
         with pytest.warns(UnbraidWarning, match="of the example of lead for something else"):
             separator = Separator(RATE, preset="lead", examples={"lead": tmp_path / name})
-        assert pipeline_of(separator).guides[0].standing.min() == pytest.approx(0.05)
+        assert pipeline_of(separator).guides[0].first.standing.min() == pytest.approx(0.05)
 
 
 @pytest.mark.parametrize(
