@@ -62,6 +62,15 @@ def test_lead_goes_without_a_second_opinion_that_cannot_run(settings):
     assert np.array_equal(*stems)
 
 
+def test_a_second_opinion_survives_any_blocks_and_a_checkpoint(tmp_path):
+    whole, cut = (Separator(RATE, preset="lead", examples={"lead": high(3)}) for _ in range(2))
+    mixture = (high(1) + low(2))[: 3 * RATE]
+    blocks = [cut.process(block)["lead"] for block in np.array_split(mixture[:20_001], 31)]
+    cut.save(tmp_path / "state")
+    blocks.append(Separator.load(tmp_path / "state").process(mixture[20_001:])["lead"])
+    assert np.array_equal(np.concatenate(blocks), whole.process(mixture)["lead"])
+
+
 def test_three_sources_are_told_apart():
     def third(seed):
         return tune([1175, 1319, 1397], seed, harmonics=3)
