@@ -138,7 +138,7 @@ class Model(Stateful):
         return None
 
     def example_timbres(self, source: int) -> np.ndarray | None:
-        """Frames of a source's example, as `Profile.timbres`, if it has any."""
+        """The `timbres` of the profile that it was taught, if it had any."""
         return None
 
     def spectra(self, source: int) -> F2:

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...core.compile.kernel import D1, D2, F2, F3, I1, kernel
-from ...core.network import timbre
 from ...core.nmf import group_sparse as nmf
 from ...core.nmf import turn_detection
 from ...core.signal.assignment import best_order
@@ -29,7 +28,6 @@ _TOLD = 100.0  # nats a second
 _NAMED = 0.1  # hints that say less than this of who sounds are a guide's, and name no source
 _LEARNING_HOP = 0.06  # s
 _SURE = 0.7
-_LEAST_EXAMPLE = 0.5  # s alone, before a source's timbre is trusted
 _LIFT = 0.02
 _HEDGE = 0.65  # exponent of the masks: the groups are less sure than Wiener's rule assumes
 
@@ -77,7 +75,6 @@ class GroupSparse(Sliding, Model):
         super().__init__(context, ahead=2.0, past=settings.past, stride=settings.refit)
         self.grid, self.settings = context.grid, settings
         self.bank = turn_detection.filterbank(self.grid.band_hz)
-        self.pooling = timbre.filters(self.grid.band_hz)
         self.shape = np.zeros((self.length, self.bands), np.float32)
         self.level = np.zeros(self.length, np.float32)
         self.timbre = np.zeros((self.length, turn_detection.BANDS), np.float32)
@@ -277,14 +274,6 @@ class GroupSparse(Sliding, Model):
         """The hops where it sounds alone are its example."""
         lessons = self.lessons[source]
         return np.r_[lessons[lessons.any(1)], self.shape[self.alone[:, source] > _SURE]], self.atoms[source]
-
-    def example_timbres(self, source: int) -> np.ndarray | None:
-        level = (self.alone[:, source] > _SURE) * self.level
-        if np.count_nonzero(level) < self.grid.hops(_LEAST_EXAMPLE):
-            return None
-        chance = (level / level.max()) ** timbre.POWER_EXPONENT
-        hops, drawn = np.unique(timbre.spread(chance, timbre.FRAMES), return_inverse=True)
-        return timbre.timbres_of(self.shape[hops], self.pooling)[drawn].astype(np.float16)
 
     def spectra(self, source: int) -> F2:
         return self.atoms[source].copy()

@@ -18,7 +18,7 @@ from .effects import HOP, Framing, Pool, Random, gain, one_of, pick, set_level
 from .mixture import Lesson, Mixture, mixture_of
 
 _HERTZ = np.linspace(0, 8000, 513)  # of a place's colour
-_NO_TIMBRES = 0.08  # of profiles: early ones hold none, nor do those that a run learned from its stream
+_NO_TIMBRES = 0.08  # of profiles: early ones hold none, nor does what a run finds in its stream
 _SPARSE_HOP, _SPARSE_FRAMES = 4 * HOP, 112
 
 
