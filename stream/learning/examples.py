@@ -58,7 +58,7 @@ def distil(power: F2, chance: np.ndarray, grid: Grid, settings: Settings) -> Pro
     for _ in range(min(_ITERATIONS, len(frames) // 8)):  # a few frames are their own best atoms
         nmf.step()
     profile = Profile.of(nmf.atoms[0].astype(np.float64) ** (2 / settings.exponent), grid)
-    timbres = timbre.timbres_of(power, timbre.filters(grid.band_hz))[timbre.spread(chance, timbre.FRAMES)]
+    timbres = timbre.timbres_of(power[timbre.spread(chance, timbre.FRAMES)], timbre.filters(grid.band_hz))
     return replace(profile, timbres=timbres.astype(np.float16))
 
 
