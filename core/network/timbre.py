@@ -90,7 +90,7 @@ def _compare(heard: F3, examples: F2, likeness: F3) -> None:
 
 class Matcher:
     def __init__(self, weights: Mapping[str, np.ndarray]) -> None:
-        self.weights = {key: np.require(weights[key], np.float32, "CW") for key in weight_shapes(0)}
+        self.weights = {key: np.require(weights[key], np.float32, ["C", "W"]) for key in weight_shapes(0)}
 
     def _layer(self, name: str, rows: F2, *, rectify: bool = False) -> F2:
         matrix, bias = (self.weights[f"timbre.{name}.{kind}"] for kind in ("matrix", "bias"))
