@@ -170,11 +170,10 @@ class Separator(Stateful):
         index = self._job.source_index(source)
         spectra = np.concatenate([pipeline.model.spectra(index) for pipeline in self._pipelines])
         spectra = spectra[:: -(-len(spectra) // (2 * limits.MAX_ATOMS)) or 1]
-        profile, timbres = (
-            Profile.of(spectra, self._context.grid),
-            self._pipeline.model.example_timbres(index),
-        )
-        (profile if timbres is None else replace(profile, timbres=timbres)).save(path)
+        profile = Profile.of(spectra, self._context.grid)
+        if (timbres := self._pipeline.model.example_timbres(index)) is not None:
+            profile = replace(profile, timbres=timbres)
+        profile.save(path)
 
     def save(self, path: Path) -> None:
         """Store the whole state, atomically; `Separator.load` carries on from it exactly."""

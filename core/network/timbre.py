@@ -18,8 +18,8 @@ BANDS, FRAMES = 96, 256
 HERTZ = 500 * np.expm1(np.linspace(np.log1p(45 / 500), np.log1p(7300 / 500), BANDS))
 POWER_EXPONENT, FLOOR, CENTRE = 0.375, 0.01, 0.5
 
-REGION_EDGES = (180, 330, 600, 1000, 1700, 2800, 4500)  # Hz
-REGIONS, EMBEDDING = len(REGION_EDGES) + 1, 48
+_REGION_EDGES = (180, 330, 600, 1000, 1700, 2800, 4500)  # Hz
+REGIONS, EMBEDDING = len(_REGION_EDGES) + 1, 48
 COLUMNS = 2  # of cues: the likeness to a source's example, and to the best other one
 
 
@@ -40,6 +40,10 @@ def filters(hertz: np.ndarray) -> F2:
     return np.asarray(shapes / (shapes.sum(axis=0) + 1e-9), np.float32)
 
 
+def regions_of(hertz: np.ndarray) -> I1:
+    return np.asarray(np.searchsorted(_REGION_EDGES, hertz), np.int64)
+
+
 def spread(chance: np.ndarray, count: int, phase: float = 0.5) -> np.ndarray:
     """`count` places at even steps through the sum of the chances: a fairer sample than a random one."""
     ends = np.cumsum(chance, dtype=np.float64)
@@ -47,7 +51,6 @@ def spread(chance: np.ndarray, count: int, phase: float = 0.5) -> np.ndarray:
 
 
 def _dense(rows: F2, matrix: F2, bias: F2, *, rectify: bool = False) -> F2:
-    """It reads as many of the first columns as the matrix has rows."""
     out = np.empty((len(rows), matrix.shape[1]), np.float32)
     affine(rows.reshape(-1), rows.shape[1], 1, matrix, bias, rectify, out)
     return out

@@ -56,7 +56,9 @@ class Annotator(RunningNetwork, Guide):
         self.stems = np.arange(len(file.sources), dtype=np.int64) if stems is None else stems
         self.standing = np.ones(self.stems.max() + 1)  # lowered for a source whose example it misjudges
         takes_examples = file.network.extra == "examples"
-        self.explainer = Explainer(self.grid, file.network.cells, context.sources) if takes_examples else None
+        self.explainer = (
+            Explainer(self.grid, file.network, file.weights, context.sources) if takes_examples else None
+        )
 
     @property
     def consults_every(self) -> int:  # type: ignore[override]

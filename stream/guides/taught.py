@@ -11,7 +11,7 @@ from typing import ClassVar
 import numpy as np
 
 from ...core.compile.kernel import F2, F3, I1, kernel
-from ...core.network import evidence, timbre
+from ...core.network import evidence
 from ..config.settings import setting
 from ..engine.network import RunningNetwork
 from ..engine.stage import Context, Frames, Guide, Hints, Model
@@ -65,8 +65,7 @@ class Taught(RunningNetwork, Guide):
         super().__init__(context, file, copies=2 if context.sources == 2 else 2 * context.sources)
         self.confidence = settings.confidence * (1 if context.sources == 2 else _WITH_MORE_SOURCES)
         self.order = np.arange(context.sources, dtype=np.int64)
-        matcher = timbre.Matcher(file.weights) if file.network.matcher_shapes else None
-        self.explainer = Explainer(context.grid, file.network.cells, context.sources, matcher)
+        self.explainer = Explainer(context.grid, file.network, file.weights, context.sources)
         self.sources, self.late = context.job.sources, Delay(self.delay, (context.grid.bands,))
         self.presence = np.zeros(1 + context.sources, np.int64)
         self.needs_examples = True

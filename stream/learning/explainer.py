@@ -3,13 +3,14 @@
 The model learns from the network's answers, so the copy is renewed from time to time.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
 from ...core.compile.fastmath import raise_to
 from ...core.compile.kernel import F1, F2, F3, I1, kernel
 from ...core.network import evidence, timbre
+from ...core.network.architecture import Architecture
 from ...core.network.cells import Cells
 from ...core.network.evidence import EXPONENT, Explained
 from ...core.nmf.online import EMPTY, FIXED, OnlineNmf, Tuning
@@ -51,9 +52,9 @@ class _Fixed(OnlineNmf, Stateful):
 class _Likeness(Stateful):
     STATE = ("examples",)
 
-    def __init__(self, grid: Grid, cells: Cells, sources: int, matcher: timbre.Matcher) -> None:
-        self.matcher, self.pooling = matcher, timbre.filters(grid.band_hz)
-        self.regions = np.searchsorted(timbre.REGION_EDGES, cells.hertz).astype(np.int64)
+    def __init__(self, grid: Grid, cells: Cells, sources: int, weights: Mapping[str, np.ndarray]) -> None:
+        self.matcher, self.pooling = timbre.Matcher(weights), timbre.filters(grid.band_hz)
+        self.regions = timbre.regions_of(cells.hertz)
         self.examples = np.zeros((sources, timbre.EMBEDDING), np.float32)
         self._embedded: list[bytes | None] = [None] * sources
 
@@ -70,8 +71,11 @@ class _Likeness(Stateful):
 class Explainer(Stateful):
     STATE = ("together", "alone", "means", "taught", "likeness")
 
-    def __init__(self, grid: Grid, cells: Cells, sources: int, matcher: timbre.Matcher | None = None) -> None:
-        self.likeness = _Likeness(grid, cells, sources, matcher) if matcher else None
+    def __init__(
+        self, grid: Grid, network: Architecture, weights: Mapping[str, np.ndarray], sources: int
+    ) -> None:
+        cells = network.cells
+        self.likeness = _Likeness(grid, cells, sources, weights) if network.matcher_shapes else None
         bins = np.rint(cells.edges / cells.window / grid.bin_hz).astype(np.int64)
         self.bounds = grid.band_of_bin[np.minimum(bins, grid.bins - 1)]
         self.scale = ((bins[:-1] < grid.bins) / np.maximum(np.diff(self.bounds), 1)).astype(np.float32)

@@ -77,7 +77,7 @@ def _loss(rng: Random, weights: Mapping[str, Tensor], pairs: Sequence[Timbres]) 
     """Noise-contrastive, so that likeness is the log of the odds against a source drawn at random."""
     parts, examples = _mixed(rng, pairs)
     odds = likeness(weights, timbres_of(parts.sum(axis=1)), timbres_of(examples).flatten(0, 1))
-    regions = np.searchsorted(timbre.REGION_EDGES, timbre.HERTZ)[:, None] == np.arange(timbre.REGIONS)
+    regions = timbre.regions_of(timbre.HERTZ)[:, None] == np.arange(timbre.REGIONS)
     energy = torch.from_numpy(parts @ regions.astype(np.float32)).permute(0, 2, 3, 1) + 1e-20
     shares, loudness = (energy / energy.sum(-1, keepdim=True))[..., :2], energy.sum(-1) ** 0.2
     weight = loudness / loudness.mean(-1, keepdim=True)

@@ -4,7 +4,6 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ...core.network import timbre
 from ...stream.engine.stage import Hints
 from ...stream.learning.explainer import Explainer
 from ...stream.models.nmf import Nmf
@@ -19,8 +18,6 @@ class ToldBatch(Batch):
     def rewind(self) -> None:
         super().rewind()
         self.pupils: dict[int, tuple[Lesson, Nmf, Explainer]] = {}
-        network = self.twin.architecture
-        matcher = timbre.Matcher(self.twin.arrays()) if network.matcher_shapes else None
         for clip, lesson in enumerate(self.lessons):
             if lesson:
                 context, _, profiles = lesson
@@ -28,7 +25,7 @@ class ToldBatch(Batch):
                 for source, profile in enumerate(profiles):
                     if profile:
                         model.teach(source, profile)
-                explainer = Explainer(context.grid, network.cells, len(profiles), matcher)
+                explainer = Explainer(context.grid, self.twin.architecture, self.twin.arrays(), len(profiles))
                 self.pupils[clip] = lesson, model, explainer
 
     def _power(self, lesson: Lesson, span: slice) -> np.ndarray:

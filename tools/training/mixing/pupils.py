@@ -65,11 +65,8 @@ def overhear(spectrum: np.ndarray, framing: Framing, context: Context) -> tuple[
 
     As in the engine, the two windows have one centre, or one end where the latency is short.
     """
-    grid, length, synthesis = (
-        context.grid,
-        len(framing.window) * _RATE // RATE,
-        framing.synthesis * _RATE // RATE,
-    )
+    grid = context.grid
+    length, synthesis = len(framing.window) * _RATE // RATE, framing.synthesis * _RATE // RATE
     if synthesis:
         grid = replace(grid, hop=_STEP)
     room = grid.window - length - (grid.hop - _STEP)
