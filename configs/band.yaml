@@ -8,6 +8,7 @@ latency: 320
 window: 0.064
 learned:
   guide: music
+  channels: apart
 nmf:
   floor: 0.01
   atoms: 12

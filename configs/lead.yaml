@@ -9,6 +9,7 @@ latency: 320
 window: 0.064
 learned:
   guide: music
+  channels: apart
   second_opinion: 0.6
 stereo:
   tails: 0.7  # a voice's reverberation belongs with it

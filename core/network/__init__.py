@@ -2,7 +2,7 @@
 
 cells         how a network divides the spectrum
 features      what it sees of each cell
-stereo_cues, evidence   what it may also see: the stereo image, or what the dictionaries explain
+evidence      what it may also see: what the dictionaries explain
 timbre        a smaller network, whose likeness of each frame to each example it may see too
 architecture  its description: a list of layers
 program       turns a description and weights into a list of operations

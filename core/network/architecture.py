@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from . import evidence, stereo_cues, timbre
+from . import evidence, timbre
 from .cells import COMBS, HARMONICS, Cells
 from .features import CUES
 
@@ -24,7 +24,6 @@ MODE_WIDTH = 2  # the window's sharpness, and the part of its look-ahead that th
 
 _EXTRA_CUES = {
     "": 0,
-    "stereo": stereo_cues.COLUMNS,
     "dictionaries": evidence.EVIDENCE,
     "examples": evidence.EVIDENCE,
 }
@@ -180,9 +179,7 @@ class Architecture:
         for key in description:
             _require(key in ("window", "cells", "extra", "timbre", "layers"), f"a network has no {key!r}")
         cells, extra, listed = _cells(description), description.get("extra", ""), description.get("layers")
-        _require(
-            isinstance(extra, str) and extra in _EXTRA_CUES, "extra must be stereo, examples or dictionaries"
-        )
+        _require(isinstance(extra, str) and extra in _EXTRA_CUES, "extra must be examples or dictionaries")
         _require(isinstance(listed, Mapping) and 0 < len(listed) <= _MOST_LAYERS, "needs 1 to 256 layers")
         columns = CUES + _EXTRA_CUES[extra]
         if "timbre" in description:

@@ -35,6 +35,18 @@ def _directions(spectrum: C2, edges: I1, s: F2) -> None:
 
 
 @kernel
+def balance(spectrum: C3, edges: I1, second: F2) -> None:
+    """The second channel's part of each band's power, into `second` (hops, bands)."""
+    s = np.empty((4, second.shape[1]), np.float32)
+    for t in range(len(spectrum)):
+        _directions(spectrum[t], edges, s)
+        for band in range(second.shape[1]):
+            second[t, band] = min(
+                max(np.float32(0.5) * (np.float32(1) - s[0, band]), np.float32(0)), np.float32(1)
+            )
+
+
+@kernel
 def refine(spectrum: C3, edges: I1, regions: I1, keep: float, strength: float, sums: F3, share: F3) -> None:
     """Learn each source's r in each region of bands from `share`, then weigh `share` by the likelihoods.
 

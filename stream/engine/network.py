@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from ...core.compile.kernel import C3, F3, I1, kernel
-from ...core.network import features, layers, stereo_cues
+from ...core.network import features, layers
 from ...core.network.architecture import CUES_INPUT
 from ...core.network.cells import STEP_SECONDS, sharpness
 from ...core.network.program import assemble
@@ -41,22 +41,13 @@ def _to_bands(shares: F3, cell_of_band: I1, top: int, stems: I1, out: F3) -> Non
 class RunningNetwork(Stateful):
     """The network steps every 16 ms. A longer hop is split; shorter ones take turns in lanes.
 
-    It answers `delay` hops late. With several `copies`, each has its own memories and shares the cues.
+    It answers `delay` hops late. With several `copies`, each has its own memories and shares the cues,
+    unless they listen `apart`: each to one channel.
     """
 
-    STATE: ClassVar[tuple[str, ...]] = (
-        "cross",
-        "before",
-        "levels",
-        "memory",
-        "running",
-        "past",
-        "steps",
-        "recent",
-        "polarity",
-    )
+    STATE: ClassVar[tuple[str, ...]] = ("cross", "before", "levels", "memory", "running", "past", "steps")
 
-    def __init__(self, context: Context, file: GuideFile, copies: int = 1) -> None:
+    def __init__(self, context: Context, file: GuideFile, copies: int = 1, *, apart: bool = False) -> None:
         self.grid, self.file = grid, _ = context.grid, file
         network, cells = file.network, file.network.cells
         length = stft.fast_length(cells.window * grid.samplerate)
@@ -74,20 +65,20 @@ class RunningNetwork(Stateful):
         self.offset = min(room, room - (grid.synthesis - synthesis - grid.hop + step) // 2)
         self.delay = min(network.steps_ahead // self.split, context.ahead // lanes) * lanes
 
-        self.listener = features.Listener.at_rest(cells, lanes * step, length, lanes)
-        self.before, self.levels, self.memory = self.listener[2:]
+        own = [slice(copy * lanes, (copy + 1) * lanes) for copy in range(copies)]
+        listener = features.Listener.at_rest(cells, lanes * step, length, lanes * (copies if apart else 1))
+        self.before, self.levels, self.memory = listener[2:]
+        self.listeners = [
+            listener._replace(before=self.before[rows], levels=self.levels[rows], memory=self.memory[rows])
+            for rows in (own if apart else own[:1])
+        ]
         self.cross = np.zeros((grid.channels, min(cells.bins, length // 2 + 1)), np.complex64)
         self.keep = math.exp(-step / grid.samplerate / _ALIGNMENT_SECONDS)
-        stereo = network.extra == "stereo"
-        self.panorama = stereo_cues.Panorama.at_rest(cells.edges, step / grid.samplerate) if stereo else None
-        self.recent = self.panorama.recent if self.panorama else None
-        self.polarity = self.panorama.polarity if self.panorama else None
         ahead = self.delay * self.split // lanes
         program = assemble(
             network, file.weights, sharp=sharpness(length, synthesis), ahead=ahead, lanes=lanes * copies
         )
         self.running, self.past, self.steps = program.running, program.past, 0
-        own = (slice(copy * lanes, (copy + 1) * lanes) for copy in range(copies))
         self.programs = [program._replace(running=self.running[rows], past=self.past[rows]) for rows in own]
         self.untold = [each._replace(operations=each.untold) for each in self.programs]
 
@@ -103,17 +94,21 @@ class RunningNetwork(Stateful):
         stft.cut_frames(frames.signal, frames.start + self.offset, self.step, self.window, cut)
         return fft.forward(cut)
 
-    def listen(self, frames: Frames) -> F3:
-        """The cues (steps, cells, columns), with any columns for the dictionaries still zero."""
-        spectrum = folded = self._spectrum(frames)
-        if self.grid.channels > 1:
-            folded = np.empty((len(spectrum), 1, self.cross.shape[1]), np.complex64)
-            downmix.fold(spectrum, self.keep, self.cross, folded)
-        cues = np.zeros((len(spectrum), *self.columns), np.float32)
-        features.extract(folded, self.steps, self.listener, cues)
-        if self.panorama:
-            stereo_cues.extract(spectrum, self.panorama, cues)
-        self.steps += len(cues)
+    def _heard(self, spectrum: C3) -> list[C3]:
+        """One channel for each listener."""
+        if len(self.listeners) == self.grid.channels:
+            return [np.ascontiguousarray(spectrum[:, channel, None]) for channel in range(self.grid.channels)]
+        folded = np.empty((len(spectrum), 1, self.cross.shape[1]), np.complex64)
+        downmix.fold(spectrum, self.keep, self.cross, folded)
+        return [folded]
+
+    def listen(self, frames: Frames) -> list[F3]:
+        """Each listener's cues (steps, cells, columns), with any columns for the dictionaries still zero."""
+        spectrum = self._spectrum(frames)
+        cues = [np.zeros((len(spectrum), *self.columns), np.float32) for _ in self.listeners]
+        for heard, listener, own in zip(self._heard(spectrum), self.listeners, cues, strict=True):
+            features.extract(heard, self.steps, listener, own)
+        self.steps += len(spectrum)
         return cues
 
     def answer(self, cues: F3, copy: int = 0, *, told: bool = True) -> F3:

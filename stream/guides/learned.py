@@ -6,9 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...core.compile.kernel import F3
+from ...core.signal import stereo
 from ..config.settings import setting
 from ..engine.network import RunningNetwork
 from ..engine.stage import Context, Frames, Guide, Hints, Model
+from ..engine.state import Delay
 from ..errors import InputError, UnbraidWarning
 from ..learning.explainer import CONSULT_SECONDS, Explainer
 from ..storage.profile import Profile
@@ -28,6 +30,11 @@ class Settings:
         "lead", "A shipped guide (`music`, `lead`, `denoise`), or a file from `unbraid train`"
     )
     confidence: float = setting(1.0, "Weight of its hints; 0 turns it off", 0, 100)
+    channels: str = setting(
+        "summed",
+        "It hears two channels as one, or each alone, which suits stereo music but takes twice as long",
+        choices=("summed", "apart"),
+    )
     second_opinion: float = setting(
         0.0,
         "Weight of the `taught` guide's hints beside its own, once one of two sources has an example",
@@ -46,11 +53,12 @@ def _timbre_spread(profile: Profile) -> float:
 class Annotator(RunningNetwork, Guide):
     """A network with `extra: examples` also sees what the dictionaries explain, once there is an example."""
 
-    STATE = ("standing", "explainer", *RunningNetwork.STATE)
+    STATE = ("standing", "explainer", "balance", *RunningNetwork.STATE)
 
-    def __init__(self, context: Context, name: str, confidence: float) -> None:
-        file = context.job.network(name)
-        super().__init__(context, file)
+    def __init__(self, context: Context, name: str, confidence: float, *, apart: bool = False) -> None:
+        file, apart = context.job.network(name), apart and context.grid.channels == 2
+        super().__init__(context, file, copies=1 + apart, apart=apart)
+        self.balance = Delay(self.delay, (self.grid.bands,)) if apart else None
         self.name, self.sources, self.confidence = name, context.job.sources, confidence
         stems = file.stems_for(context.job.sources)  # `line` runs it whatever the number of sources
         self.stems = np.arange(len(file.sources), dtype=np.int64) if stems is None else stems
@@ -71,10 +79,18 @@ class Annotator(RunningNetwork, Guide):
 
     def shares(self, frames: Frames) -> F3:
         """(hops, sources, bands), `delay` hops late."""
-        cues, told = self.listen(frames), True
+        heard, told = self.listen(frames), True
         if self.explainer and (told := self.explainer.has_example):
-            self.explainer(frames.power)(int(self.stems[0]), cues)
-        return self.on_grid(self.answer(cues, told=told), self.stems)
+            fill = self.explainer(frames.power)
+            for cues in heard:
+                fill(int(self.stems[0]), cues)
+        answers = (self.answer(cues, copy, told=told) for copy, cues in enumerate(heard))
+        shares, *others = (self.on_grid(answer, self.stems) for answer in answers)
+        if self.balance:
+            balance = np.empty_like(frames.power)
+            stereo.balance(frames.spectrum, self.grid.edges, balance)
+            shares += (others[0] - shares) * self.balance(balance)[:, None]
+        return shares
 
     def objection(self, source: int, profile: Profile) -> str | None:
         """The denoiser believes its examples, so one given under the other name would cost 7 to 9 dB."""
@@ -164,6 +180,5 @@ def build(context: Context, settings: Settings) -> Guide:
         raise InputError(
             f"guide {settings.guide} tells {len(file.sources)} sources apart, not {context.sources}"
         )
-    return _seconded(
-        Annotator(context, settings.guide, settings.confidence), context, settings.second_opinion
-    )
+    first = Annotator(context, settings.guide, settings.confidence, apart=settings.channels == "apart")
+    return _seconded(first, context, settings.second_opinion)

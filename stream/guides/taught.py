@@ -78,7 +78,7 @@ class Taught(RunningNetwork, Guide):
     def hint(self, frames: Frames, hints: Hints) -> None:
         if not (self.confidence and self.explainer.has_example):
             return
-        cues, fill = self.listen(frames), self.explainer(frames.power)
+        (cues,), fill = self.listen(frames), self.explainer(frames.power)
         parts = np.empty((len(cues), len(self.order), cues.shape[1]), np.float32)
         for source in range(len(self.programs) // 2):
             fill(source, cues)

@@ -33,7 +33,8 @@ def _shares(file: GuideFile, context: Context, example: F2, rival: F2 | None) ->
     network, sums = RunningNetwork(context, file), np.full(len(sources), 1e-30)
     mixed = None if rival is None else Framer(grid).push(example + rival)
     for own in Framer(grid).push(example):
-        shares = network.on_grid(network.answer(network.listen(next(mixed) if mixed else own)), sources)
+        (cues,) = network.listen(next(mixed) if mixed else own)
+        shares = network.on_grid(network.answer(cues), sources)
         sums += np.einsum("tsb,tb->s", shares, own.power * np.diff(grid.edges))
     return np.asarray(sums / sums.sum())
 

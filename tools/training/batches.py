@@ -107,4 +107,7 @@ class Recipe:
     hearings: int = 2  # of each clip: mixing one costs a quarter as much as learning from it
     batch: type[Batch] = Batch
     splits: tuple[Split, ...] = ()
+    averaged: bool = (
+        False  # the guide is the mean of the weights through the run, which suits real audio better
+    )
     timbres: Callable[[Random], Timbres] | None = None  # draws what a timbre matcher learns from

@@ -115,7 +115,7 @@ def denoise(material: Material) -> Recipe:
         waveform=0.8, heard=0.8, banded=3, upper=0.7, stepwise=True, lost=1.1, residue=3e-4, pitch=0.03
     )
     loss = replace(loss, soft=0.8, wary=0.8)
-    return Recipe(mix, held_out, loss, live=0.4, chunks=4, hearings=3, batch=ToldBatch)
+    return Recipe(mix, held_out, loss, live=0.4, chunks=4, hearings=3, batch=ToldBatch, averaged=True)
 
 
 def _line_ups(kinds: Kinds, material: Material, pieces: int) -> dict[str, dict[str, Part]]:
@@ -147,19 +147,19 @@ def _line_ups(kinds: Kinds, material: Material, pieces: int) -> dict[str, dict[s
     players = [Pool(solos, 0.62, in_key=True), Pool(kinds["melody"], 0.38, (-4, 6))]
     chords = [played(midi.keys, 0.9), played(midi.pads, 0.1)]
     layers = [0.1, 0.66, 0.14, 0.1]
-    voice = Part(voices, -0.5, layers, 0.06, 0.7, distorted=0.15, doubled=0.2, sung=True, harmonies=harmonies)
+    voice = Part(voices, -0.5, layers, 0.7, distorted=0.15, doubled=0.2, sung=True, harmonies=harmonies)
     rhythm = {
-        "drums": Part(drums, -1, [0.08, 0.77, 0.15], spread=0.25, reverberant=0.5, distorted=0.3),
-        "bass": Part(bass, -1, [0.1, 0.9], spread=0.03, reverberant=0.05, distorted=0.3),
+        "drums": Part(drums, -1, [0.08, 0.77, 0.15], reverberant=0.5, distorted=0.3),
+        "bass": Part(bass, -1, [0.1, 0.9], reverberant=0.05, distorted=0.3),
     }
-    band = Part(other, 0, [0.04, 0.36, 0.45, 0.15], 0.55, 0.5, distorted=0.35, doubled=0.12, amplified=True)
+    band = Part(other, 0, [0.04, 0.36, 0.45, 0.15], 0.5, distorted=0.35, doubled=0.12, amplified=True)
     return {
         "band": {"vocals": voice, **rhythm, "other": band},
-        "backing": {"vocals": voice, "backing": Part(backing, 2, [0, 0.8, 0.2], 0.3, 0.5, 0.1, doubled=0.15)},
+        "backing": {"vocals": voice, "backing": Part(backing, 2, [0, 0.8, 0.2], 0.5, 0.1, doubled=0.15)},
         "soloist": {
-            "soloist": Part(players, 0, [0.03, 0.97], spread=0.3, reverberant=0.4, distorted=0),
+            "soloist": Part(players, 0, [0.03, 0.97], reverberant=0.4, distorted=0),
             **{name: replace(part, decibels=-4, layers=[0.75, 0.25]) for name, part in rhythm.items()},
-            "other": Part(chords, 0, [0, 1], spread=0.3, reverberant=0.4, distorted=0),
+            "other": Part(chords, 0, [0, 1], reverberant=0.4, distorted=0),
         },
     }
 
@@ -186,7 +186,7 @@ def music(material: Material) -> Recipe:
     shares = {"band": 0.55, "backing": 0.3, "soloist": 0.15}
     mix, held_out = _studios(material, shares, ("readers", "singing", "accompaniment"))
     loss = replace(_MUSIC_LOSS, waveform=2, heard=0.8, pitch=0.1, weights=(2.5, 1, 1, 1, 0.7))
-    return Recipe(mix, held_out, loss, live=0.15, hearings=3, batch=SongBatch, splits=_SONG_SPLITS)
+    return Recipe(mix, held_out, loss, live=0.2, batch=SongBatch, splits=_SONG_SPLITS, averaged=True)
 
 
 def _lessons(kinds: Kinds, rooms: Sequence[Recording], material: Material, pieces: int) -> Lessons:

@@ -59,9 +59,7 @@ class Run:
 
     def save(self) -> None:
         trainer = self.trainer
-        guide = GuideFile(
-            trainer.twin.architecture, self.sources, trainer.twin.arrays(), trainer.recipe.splits
-        )
+        guide = GuideFile(trainer.twin.architecture, self.sources, trainer.keep(), trainer.recipe.splits)
         meta: dict[str, Any] = {"guide": guide.meta, "recipe": self.recipe, "updates": trainer.updates}
         meta |= {"planned": trainer.planned, "peak_rate": trainer.peak_rate}
         write_archive(state_path(self.output), "training run", VERSION, meta, trainer.state())

@@ -18,6 +18,7 @@ from .optimiser import Optimiser
 _BATCHES = 3  # in one update
 _OPEN = 60  # batches under way at once, so that consecutive updates hear different clips
 _VALIDATION_BATCHES = 32
+_AVERAGE = "average of"
 
 
 class Score(NamedTuple):
@@ -46,6 +47,8 @@ class Trainer:
         self.precision = _prepare_process()
         self.optimiser = Optimiser(twin.weights, self.precision)
         self.updates = 0
+        self._mean = {name: own.copy() for name, own in twin.arrays().items() if recipe.averaged}
+        self._mean_until = 0  # updates
         self._batches: dict[int, Batch] = {}
         network = twin.architecture
         combs = (layer for layer in network.layers.values() if layer.kind == "combs")
@@ -118,11 +121,23 @@ class Trainer:
             gains.append((levels[:2] - levels[2:]).numpy())
         return Score(*((10 * np.mean(gains, axis=0)).tolist()))
 
+    def keep(self) -> dict[str, np.ndarray]:
+        """The weights for the guide. If averaged, each call's count by the square of the updates so far."""
+        if not self.recipe.averaged:
+            return self.twin.arrays()
+        newest = 1 - (self._mean_until / max(self.updates, 1)) ** 3
+        for name, own in self.twin.arrays().items():
+            self._mean[name] += np.float32(newest) * (own - self._mean[name])
+        self._mean_until = self.updates
+        return self._mean
+
     def state(self) -> dict[str, np.ndarray]:
-        """The live weights, and the optimiser's memory of each."""
-        return self.twin.arrays() | self.optimiser.arrays()
+        """The live weights, their mean so far, and the optimiser's memory of each."""
+        means = {f"{_AVERAGE} {name}": mean for name, mean in self._mean.items()}
+        return self.twin.arrays() | means | self.optimiser.arrays()
 
     def restore(self, arrays: Mapping[str, np.ndarray], updates: int) -> None:
+        """A run that kept no mean begins one at its present weights."""
         for name, own in self.state().items():
-            own[...] = arrays[name]
-        self.updates = self.optimiser.steps = updates
+            own[...] = arrays[name if name in arrays else name.removeprefix(f"{_AVERAGE} ")]
+        self.updates = self.optimiser.steps = self._mean_until = updates

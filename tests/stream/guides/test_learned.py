@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from signals import plucks, tone
+from signals import plucks, si_sdr, tone
 from unbraid.stream import InputError, Separator, separate
 from unbraid.stream.separator import pipeline_of
 from unbraid.stream.storage.network_file import GuideFile
@@ -34,7 +34,6 @@ def test_a_split_that_loses_a_source_is_refused():
 
 def test_band_gives_each_part_of_a_song_to_its_stem():
     from unbraid.tools.demo import scenes, song
-    from unbraid.tools.evaluate.scores import si_sdr
 
     parts = next(scene for scene in scenes.scenes(song.synthesise()) if scene.preset == "band").truths
     mixture = sum(parts.values())
@@ -49,3 +48,25 @@ def test_band_gives_each_part_of_a_song_to_its_stem():
 def test_the_line_guide_keeps_the_shape_that_released_checkpoints_hold():
     separator = Separator(RATE, preset="examples", settings={"guides": ["line"], "sources": ["a", "b", "c"]})
     assert pipeline_of(separator).guides[0].annotator.standing.shape == (2,)
+
+
+def lead_of(*channels, **settings):
+    return separate(np.stack(channels, axis=1), RATE, "lead", settings=ALONE | settings)["lead"]
+
+
+@pytest.mark.parametrize("other", [1, -1, 0])
+def test_a_second_channel_with_nothing_new_changes_nothing(other):
+    mono = lead_of(SONG)[:, 0]
+    assert np.allclose(lead_of(other * SONG, SONG), np.outer(mono, [other, 1]), atol=1e-5)
+
+
+def test_a_line_is_found_beside_a_band_that_drowns_it_in_the_other_channel():
+    line = tone(330, 3, RATE, vibrato=0.02, harmonics=8) / 10
+    band = plucks(3, RATE, pitches=(110, 139, 185, 277)) + tone(523, 3, RATE, vibrato=0.02)
+    apart, summed = (lead_of(line, band, **{"learned.channels": how})[:, 0] for how in ("apart", "summed"))
+    assert si_sdr(apart, line) > si_sdr(summed, line) + 3
+
+
+def test_more_than_two_channels_are_heard_as_one():
+    channels = SONG, plucks(3, RATE), SONG / 2
+    assert np.array_equal(lead_of(*channels), lead_of(*channels, **{"learned.channels": "summed"}))

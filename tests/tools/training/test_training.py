@@ -2,6 +2,7 @@ import os
 import shutil
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -115,6 +116,36 @@ def test_a_restored_trainer_takes_the_same_next_step(quick, tmp_path):
     for trainer in (first, second):
         trainer.update()
     assert all(np.array_equal(array, second.state()[name]) for name, array in first.state().items())
+
+
+def test_an_averaged_guide_weighs_late_weights_most_and_outlives_a_stop(quick, tmp_path):
+    from unbraid.tools.training import recipes
+    from unbraid.tools.training.network.twin import Twin
+    from unbraid.tools.training.run import Run, Stored
+    from unbraid.tools.training.trainer import Trainer
+
+    write(tmp_path, hum=HUM)
+    (tmp_path / "small.yaml").write_text(SMALL)
+    recipe = recipes.own(dict.fromkeys("ab", str(tmp_path / "hum")), Store(tmp_path / "store"))
+    path = tmp_path / "x.guide"
+
+    def saved(averaged, updates, value):
+        """A new process, which ends that update with every weight at that value."""
+        trainer = Trainer(
+            replace(recipe, averaged=averaged), Twin(read_architecture(tmp_path / "small.yaml")), 9
+        )
+        if path.exists():
+            stored = Stored.load(path)
+            trainer.restore(stored.arrays, stored.updates)
+        trainer.updates = updates
+        for weight in trainer.twin.arrays().values():
+            weight[...] = value
+        Run(trainer, "", ("a", "b"), path).save()
+        return np.unique(GuideFile.load(str(path)).weights["heard.bias"]).item()
+
+    assert saved(False, 1, 8) == 8  # a run that kept no mean
+    assert saved(True, 2, 0) == pytest.approx(8 / 2**3)
+    assert saved(True, 4, 0) == pytest.approx(8 / 4**3)
 
 
 @pytest.mark.parametrize("recipe", ["denoise", "lead", "music", "taught"])

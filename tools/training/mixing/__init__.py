@@ -5,6 +5,6 @@ mixture  turns the sources' spectra into cues and targets
 speech   a voice in noise
 lessons  two sources, and examples of them
 pupils   what a preset's model would hear of those
-studio   songs in stereo
+studio   songs
 general  any sources, at similar levels
 """

@@ -1,4 +1,4 @@
-"""Songs in stereo, mixed as a studio would: layers that are distorted, doubled, panned and reverberant."""
+"""One channel of a song, mixed as a studio would: layers that are distorted, doubled and reverberant."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -7,11 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from ....core.compile.kernel import C2, C3, kernel
-from ....core.network import stereo_cues
 from ....core.network.architecture import Architecture
-from ....core.network.cells import STEP_SECONDS
-from ....core.signal import downmix
 from ..data.store import RATE, Recording
 from . import effects
 from .effects import HOP, Framing, Pool, Random, gain, one_of, pick
@@ -28,7 +24,6 @@ class Part:
     pools: Sequence[Pool]
     decibels: float
     layers: Sequence[float]  # the chances of none, one, two and so on
-    spread: float  # of its first layer between the loudspeakers; further layers lie wider
     reverberant: float
     distorted: float
     doubled: float = 0.0  # sung or played twice, or repeated by an echo
@@ -37,51 +32,32 @@ class Part:
     harmonies: Sequence[Recording] = ()  # for layers that sing together
 
 
-@kernel
-def _add_placed(dry: C2, gains: C2, stem: C3) -> None:
-    for channel in range(2):
-        placing = gains[channel]
-        for t in range(len(dry)):
-            row, out = dry[t], stem[channel, t]
-            for k in range(len(row)):
-                out[k] += row[k] * placing[k]
-
-
-def _panned(place: float | np.ndarray, hertz: np.ndarray, late: float = 0.0) -> np.ndarray:
-    """Gains (channels, bins) for a place from -1 to 1, with the second channel `late` seconds behind."""
-    angle = (np.clip(place, -1, 1) + np.ones(len(hertz))) * np.pi / 4
-    return np.array([np.cos(angle), np.sin(angle) * np.exp(-2j * np.pi * hertz * late)], np.complex64)
-
-
 def _hall(rng: Random) -> np.ndarray:
-    """A stereo reverberation (2, samples) of unit energy, whose treble dies first."""
+    """A reverberation of unit energy, whose treble dies first."""
     seconds, wait = 0.25 * 12 ** rng.random(), int(rng.uniform(0.003, 0.06) * RATE)
     time = np.arange(int(0.6 * seconds * RATE), dtype="f4") / np.float32(seconds * RATE)
-    noise = rng.standard_normal((2, len(time)), "f4")
+    noise = rng.standard_normal(len(time), "f4")
     dull = uniform_filter1d(noise, int(rng.integers(2, 12)))
     noise = dull + (noise - dull) * np.exp(time * np.float32(-rng.uniform(3, 15)))
-    noise[1] += noise[0] * np.float32(rng.choice([0, 0, 0.5, 3]))
     noise *= np.exp(time * np.float32(-6.9))
-    return np.pad(noise / np.linalg.norm(noise, axis=1, keepdims=True), ((0, 0), (wait, 0)))
+    return np.pad(noise / np.linalg.norm(noise), (wait, 0))
 
 
-def _sends(rng: Random, part: Part, sound: np.ndarray) -> np.ndarray | None:
-    """What reverberation, echoes and detuned copies add to each channel."""
-    reverberant, doubled = rng.random() < part.reverberant, rng.random() < part.doubled
-    if not (reverberant or doubled):
-        return None
-    wet = np.zeros((2, len(sound)), np.float32)
-    if reverberant:
-        wet += effects.convolve(sound, _hall(rng)) * gain(rng.uniform(-26, -4 + 3 * part.spread))
+def _with_sends(rng: Random, part: Part, sound: np.ndarray) -> np.ndarray:
+    """The sound with its reverberation, and its echoes or detuned copies."""
+    wet, doubled = sound.copy(), rng.random() < part.doubled
+    if rng.random() < part.reverberant:
+        wet += effects.convolve(sound, _hall(rng)) * gain(rng.uniform(-24, 0))
     if doubled and rng.random() < 0.5:
-        wait, level = int(rng.uniform(0.08, 0.45) * RATE), gain(rng.uniform(-20, -8))
-        for number, channel in enumerate(rng.integers(2, size=3), 1):
-            wet[channel, wait * number :] += sound[: -wait * number] * level * 0.6 ** (number - 1)
+        wait, level = int(rng.uniform(0.08, 0.45) * RATE), gain(rng.uniform(-18, -6))
+        for number in rng.permutation(3)[:2].tolist():  # the third is in the other channel
+            late = wait * (number + 1)
+            wet[late:] += sound[:-late] * level * 0.6**number
     elif doubled:
-        level = gain(rng.uniform(-15, 0))
-        for channel, cents in enumerate(rng.uniform(3, 9) * np.array([1, -1])):
+        level = gain(rng.uniform(-14, 0))
+        for cents in rng.uniform(3, 9) * rng.permutation([1, -1])[: rng.integers(1, 3)]:
             late = int(rng.uniform(0.01, 0.03) * RATE + cents * 3e-4 * len(sound))
-            wet[channel] += np.roll(effects.played(sound, len(sound), cents / 100), late) * level
+            wet += np.roll(effects.played(sound, len(sound), cents / 100), late) * level
     return wet
 
 
@@ -135,32 +111,14 @@ def _takes(rng: Random, part: Part, samples: int, passage: _Passage | None) -> I
 
 
 def _fill(rng: Random, part: Part, framing: Framing, passage: _Passage | None, stem: np.ndarray) -> None:
-    """`stem` is (channels, steps, bins), and silent."""
-    bins = stem.shape[2]
-    hertz = framing.hertz[:bins]
-    takes = list(_takes(rng, part, framing.samples, passage))
-    paired = rng.choice([-1, 1]) * rng.uniform(0.5, 1.2) * (len(takes) > 1 and rng.random() < 0.4)
-    for number, take in enumerate(takes):
-        sound, colour = _treated(rng, part, take, hertz)
-        dry = framing.spectrum(sound)[:, :bins] * colour
-        level = gain(rng.uniform(-12, 0) * (number > 0)) / np.sqrt(effects.energies(dry).mean() + 1e-20)
-        place = rng.normal(0, max(part.spread * (1 + 5 * (rng.random() < 0.12)), 0.6 * (number > 0)))
-        if paired and number < 2:  # one on each side, and none in the middle
-            place = paired * (-1) ** number
-        if rng.random() < part.spread:  # a kit or a piano, whose registers lie apart
-            place = place + np.interp(hertz, np.geomspace(150, 8000, 9), [0, *rng.normal(0, 0.4, 8)])
-        late = rng.normal(0, 6e-4) * (rng.random() < part.spread / 2)
-        _add_placed(dry, _panned(place, hertz, late) * np.float32(level), stem)
-        if (wet := _sends(rng, part, sound)) is not None:
-            for channel in range(2):
-                stem[channel] += framing.spectrum(wet[channel])[:, :bins] * (colour * np.float32(level))
-    # A network that can count on a narrow voice in a wide band loses the many voices that are wider.
-    if rng.random() < 0.6:
-        width = gain(rng.uniform(-4, 8) if part.sung else rng.uniform(-20, 0))
-        change = (stem[0] - stem[1]) * ((width - 1) / 2)
-        stem[0] += change
-        stem[1] -= change
-    effects.set_level(stem.reshape(-1, bins), part.decibels - 3 + rng.normal(0, 3.5))
+    """`stem` is (steps, bins), and silent."""
+    bins = stem.shape[1]
+    for number, take in enumerate(_takes(rng, part, framing.samples, passage)):
+        sound, colour = _treated(rng, part, take, framing.hertz[:bins])
+        layer = framing.spectrum(_with_sends(rng, part, sound))[:, :bins] * colour
+        effects.set_level(layer, rng.uniform(-13, 1) * (number > 0))
+        stem += layer
+    effects.set_level(stem, part.decibels + rng.normal(0, 3.8))
 
 
 class LineUp(NamedTuple):
@@ -168,16 +126,6 @@ class LineUp(NamedTuple):
 
     parts: Mapping[str, Part]
     weight: float
-
-
-def _cues(total: np.ndarray, network: Architecture, framing: Framing) -> np.ndarray:
-    heard, bins = np.ascontiguousarray(total.transpose(1, 0, 2)), total.shape[2]
-    folded = np.empty((framing.steps, 1, bins), np.complex64)
-    downmix.fold(heard, np.exp(-STEP_SECONDS / 3), np.zeros((2, bins), np.complex64), folded)
-    cues = cues_of(folded[:, 0], network, framing)
-    if network.extra == "stereo":
-        stereo_cues.extract(heard, stereo_cues.Panorama.at_rest(network.cells.edges, STEP_SECONDS), cues)
-    return cues
 
 
 @dataclass(frozen=True)
@@ -191,27 +139,19 @@ class Studio:
         line_up = pick(rng, self.line_ups, [each.weight for each in self.line_ups])
         passage = _Passage(int(rng.integers(2**30)), int(rng.integers(4 * RATE)), rng.uniform(-2.5, 2.5))
         together = rng.random() < 0.85
-        stems = np.zeros((len(line_up.parts), 2, framing.steps, bins), np.complex64)
+        stems = np.zeros((len(line_up.parts), framing.steps, bins), np.complex64)
         for stem, part in zip(stems, line_up.parts.values(), strict=True):
             _fill(rng, part, framing, passage if together else None, stem)
         if rng.random() < 0.04:  # the first part alone, or nearly
             stems[1:] *= gain(rng.uniform(-80, -20))
-        if rng.random() < 0.3:
-            stems[:, 0] += stems[:, 1]
-            stems[:, 0] *= np.float32(0.5)
-            stems[:, 1] = stems[:, 0]
         if rng.random() < 0.6:
             stems *= effects.cheap_microphone(rng, framing.hertz[:bins])
         total = stems.sum(axis=0)
         if rng.random() < 0.3:  # a limiter, which all the parts obey together
-            energy = effects.energies(total[0]) + effects.energies(total[1])
+            energy = effects.energies(total)
             gains = np.maximum(energy / (energy.mean() + 1e-20), 1)[:, None] ** np.float32(-0.4)
             stems *= gains
             total *= gains
-
-        def summed(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-            return np.asarray(products(a[0], b[0], edges) + products(a[1], b[1], edges))
-
         own, cross = np.zeros((2, framing.steps, network.sources, len(network.cells)), np.float32)
         judged = np.ones((framing.steps, network.sources, 1), np.float32)
         if network.sources == 2:
@@ -221,6 +161,6 @@ class Studio:
             scored = {SOURCES.index(name): stem for name, stem in named if name != "backing"}
             judged[:, 2:] = "backing" not in line_up.parts
         for source, stem in scored.items():
-            own[:, source], cross[:, source] = summed(stem, stem), summed(stem, total)
-        power = summed(total, total)[:, None]
-        return Mixture(_cues(total, network, framing), power, own, cross, np.zeros_like(own), judged)
+            own[:, source], cross[:, source] = products(stem, stem, edges), products(stem, total, edges)
+        power = products(total, total, edges)[:, None]
+        return Mixture(cues_of(total, network, framing), power, own, cross, np.zeros_like(own), judged)

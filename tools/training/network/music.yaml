@@ -1,23 +1,18 @@
-# lead.yaml, with cues of the stereo image, and paths for the treble, the formants and the low range.
+# lead.yaml, with paths for the treble, the formants and the low range.
 window: 0.064
 cells: [[256, 1], [64, 4], [16, 32]]  # to 4, 8 and 16 kHz
-extra: stereo
 layers:
   # Up to 8 kHz, and the treble with a little of what lies below it.
   flat: {reshape: cues, rows: 1}
-  below: {slice: flat, width: 3840}
+  below: {slice: flat, width: 2560}
   low: {reshape: below, rows: 320}
-  above: {slice: flat, start: 3744, width: 288}
+  above: {slice: flat, start: 2496, width: 192}
   treble_in: {dense: above, width: 64, relu: true}
   treble: {memory: treble_in}
-  heard: {slice: low, width: 8}
-  placed: {slice: low, start: 8, width: 4}
-  placed_groups: {reshape: placed, rows: 80}
   # Groups of four cells.
-  patches: {window: heard, span: 8, stride: 4}
+  patches: {window: low, span: 8, stride: 4}
   sharp: {dense: mode, width: 48, bias: none}
-  weighed: {dense: placed_groups, width: 48, bias: none, plus: sharp}
-  encode: {dense: patches, width: 48, bias: rows, plus: weighed, relu: true}
+  encode: {dense: patches, width: 48, bias: rows, plus: sharp, relu: true}
   cell_memory: {memory: encode}
   # Candidate pitches, each gathering marks from the cells of its harmonics.
   mark: {dense: cell_memory, width: 16}
@@ -97,9 +92,8 @@ layers:
   widely: {dense: wider, width: 48, bias: none, plus: to_cells}
   around: {dense: nearby, width: 48, bias: none, plus: widely}
   decode: {dense: evidence, width: 48, bias: rows, plus: around, relu: true}
-  placed_again: {dense: placed_groups, width: 48, bias: none}
   decode_memory: {memory: decode}
-  refine: {dense: decode_memory, width: 48, plus: placed_again, relu: true}
+  refine: {dense: decode_memory, width: 48, relu: true}
   share: {dense: refine, width: 4}
   low_logits: {reshape: share, rows: 1}
   # The treble follows the summary and the highest groups.
