@@ -2,20 +2,19 @@
 version: 1
 summary: The vocals, drums, bass and other instruments of a song
 sources: [vocals, drums, bass, other]
-guides: [learned]
+guides: [learned, mean-spectrum]
 model: nmf
 latency: 320
 window: 0.064
 learned:
   guide: music
-  channels: apart
 nmf:
   floor: 0.01
   atoms: 12
   passes: 2
   hint_weight: 3
   trust: 0.15
-  example_trust: 0.4
+  example_trust: 0.2
   example_atoms: 48
   spare_atoms: 4
   transpose: 2

@@ -173,6 +173,8 @@ class Separator(Stateful):
         profile = Profile.of(spectra, self._context.grid)
         if (timbres := self._pipeline.model.example_timbres(index)) is not None:
             profile = replace(profile, timbres=timbres)
+        if (mean := self._pipeline.model.example_mean(index)) is not None:
+            profile = profile.with_mean(mean)
         profile.save(path)
 
     def save(self, path: Path) -> None:

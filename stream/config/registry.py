@@ -15,6 +15,7 @@ GUIDES = {
     "duet": "guides.duet",
     "learned": "guides.learned",
     "line": "guides.line",
+    "mean-spectrum": "guides.mean_spectrum",
     "melody": "guides.melody",
     "nmf-cfm": "guides.nmf_cfm",
     "noise-floor": "guides.noise_floor",

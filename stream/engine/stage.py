@@ -141,6 +141,10 @@ class Model(Stateful):
         """The `timbres` of the profile that it was taught, if it had any."""
         return None
 
+    def example_mean(self, source: int) -> F1 | None:
+        """The same for its `mean`, on this grid. It is 0 in bands that the example does not reach."""
+        return None
+
     def spectra(self, source: int) -> F2:
         """What has been learned about a source, as power spectra (atoms, bands)."""
         raise InputError("this job's model learns no spectra to save; add `--set model=nmf`")

@@ -59,7 +59,8 @@ def distil(power: F2, chance: np.ndarray, grid: Grid, settings: Settings) -> Pro
         nmf.step()
     profile = Profile.of(nmf.atoms[0].astype(np.float64) ** (2 / settings.exponent), grid)
     timbres = timbre.timbres_of(power[timbre.spread(chance, timbre.FRAMES)], timbre.filters(grid.band_hz))
-    return replace(profile, timbres=timbres.astype(np.float16))
+    mean = np.average(np.sqrt(power), axis=0, weights=chance) ** 2
+    return replace(profile, timbres=timbres.astype(np.float16)).with_mean(mean + 1e-12 * mean.max())
 
 
 def _study(batches: Iterator[Frames], grid: Grid, job: Job, name: str) -> Profile:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.compile.fastmath import raise_to
-from ...core.compile.kernel import F2, F3, kernel
+from ...core.compile.kernel import F1, F2, F3, kernel
 from ...core.network import timbre
 from ...core.nmf.online import EMPTY, FIXED, LEARNING, UNBORN, OnlineNmf, Tuning
 from ...core.nmf.replay import Replay, ReplayNmf
@@ -59,7 +59,7 @@ def _blend(parts: F3, exponent: float, trust: float, share: F3, confidence: F3) 
 
 
 class Nmf(Model):
-    STATE = (*_DICTIONARY, *ReplayNmf.REPLAY_STATE, "timbres")
+    STATE = (*_DICTIONARY, *ReplayNmf.REPLAY_STATE, "timbres", "means")
 
     def __init__(self, context: Context, settings: Settings) -> None:
         self.grid, self.options = grid, _ = context.grid, settings
@@ -89,6 +89,7 @@ class Nmf(Model):
         for name in (*_DICTIONARY, *ReplayNmf.REPLAY_STATE):  # the same arrays, as checkpoints name them
             setattr(self, name, getattr(self.online, name, None))
         self.timbres = np.zeros((context.sources, timbre.FRAMES, timbre.BANDS), np.float16)
+        self.means = np.zeros((context.sources, grid.bands), np.float32)
         pink = (1 + grid.band_hz[None] / 300) ** -settings.exponent
         for source in range(context.sources):
             self.online.place(source, 0, np.repeat(pink, settings.atoms, axis=0), UNBORN)
@@ -112,9 +113,13 @@ class Nmf(Model):
         self.online.place(source, 0, atoms, FIXED)
         self.online.place(source, len(atoms), np.ones((self.options.spare_atoms, self.online.bands)), UNBORN)
         self.timbres[source] = profile.timbres if len(profile.timbres) else 0
+        self.means[source] = profile.mean_on(self.grid)
 
     def example_timbres(self, source: int) -> np.ndarray | None:
         return self.timbres[source] if self.timbres[source, 0].any() else None
+
+    def example_mean(self, source: int) -> F1 | None:
+        return self.means[source] if self.means[source].any() else None
 
     def spectra(self, source: int) -> F2:
         return np.asarray(self.online.atoms_of(source).astype(np.float64) ** (2 / self.options.exponent))

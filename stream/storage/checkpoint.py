@@ -66,8 +66,9 @@ class Checkpoint:
     extra: Any = None
 
     def completed(self, at_rest: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-        """Its state. An early file keeps no timbres of its examples, and its guides need none."""
-        return {key: array for key, array in at_rest.items() if key.endswith(".timbres")} | dict(self.state)
+        """Its state. An early file keeps no timbres or means of its examples, and its guides need none."""
+        later = {key: array for key, array in at_rest.items() if key.endswith((".timbres", ".means"))}
+        return later | dict(self.state)
 
     def save(self, path: Path) -> None:
         # Defaults are written out, so that a later release's defaults cannot change a resumed run.

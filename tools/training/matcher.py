@@ -16,7 +16,7 @@ from ..terminal.progress import Progress
 from .mixing import effects
 from .mixing.effects import Random
 from .mixing.lessons import Timbres
-from .optimiser import Optimiser
+from .optimiser import Optimiser, schedule
 
 _PAIRS, _HEARD_FRAMES, _EXAMPLE_FRAMES = 32, 32, 40  # in one update
 _KEPT, _RENEWAL = 2000, 4  # pairs at hand; updates between new ones
@@ -110,5 +110,5 @@ def train_matcher(weights: Mapping[str, Tensor], draw: Callable[[Random], Timbre
             elif update % _RENEWAL == 0:
                 pairs[rng.integers(len(pairs))] = draw(rng)
             _loss(rng, weights, [pairs[n] for n in rng.choice(len(pairs), _PAIRS, replace=False)]).backward()
-            optimiser.step(_RATE * min((update + 1) / 40, 1, (1 - update / updates) / 0.6))
+            optimiser.step(_RATE * schedule(update, updates))
             progress(update + 1)

@@ -13,6 +13,11 @@ _MOMENTUM, _ADAM = 0.95, (0.9, 0.98)
 _DECAY = 0.1
 
 
+def schedule(updates: int, planned: int) -> float:
+    """The part of the peak learning rate: the first few updates raise it, and the last 60% lower it."""
+    return min((updates + 1) / 40, 1, 0.01 + (1 - updates / planned) / 0.6)
+
+
 def _orthogonal(matrix: Tensor, precision: torch.dtype) -> Tensor:
     """The matrix with all its singular values near one, by Newton-Schulz iteration."""
     tall = matrix.shape[0] > matrix.shape[1]

@@ -164,16 +164,24 @@ def _line_ups(kinds: Kinds, material: Material, pieces: int) -> dict[str, dict[s
     }
 
 
+def _stage_noises(kinds: Kinds, store: Store, pieces: int) -> list[Pool]:
+    made = partial(synthetic.noise, store, pieces)
+    noises = [Pool(made(hiss), 0.12), Pool(made(chirps), 0.06), Pool(made(mains), 0.2, (-0.1, 0.1))]
+    return [*noises, Pool(kinds["noise"], 0.62, (-6, 6))]
+
+
 def _studios(material: Material, shares: Mapping[str, float], needed: Sequence[str]) -> list[Studio]:
     """One to train on and one to hold out, with those shares of the line-ups."""
     material.check_fonts()
     stems = ("vocals", "drums", "bass", "synthesisers", "guitars", "melody", "loops")
     samples = ("drum hits", "bass notes", "guitar notes")
-    split = gather(
-        material.data, {*_SPEECH, *_BACKING, *needed, *stems, *samples}, material.store, needed=needed
-    )
-    both = (_line_ups(kinds, material, n) for kinds, n in zip(split, material.pieces(200), strict=True))
-    return [Studio([LineUp(parts[name], share) for name, share in shares.items()]) for parts in both]
+    wanted = {*_SPEECH, *_BACKING, *needed, *stems, *samples, "noise"}
+    split, studios = gather(material.data, wanted, material.store, needed=needed), []
+    for kinds, pieces in zip(split, material.pieces(200), strict=True):
+        parts = _line_ups(kinds, material, pieces)
+        line_ups = [LineUp(parts[name], share) for name, share in shares.items()]
+        studios.append(Studio(line_ups, _stage_noises(kinds, material.store, 1 + pieces // 4)))
+    return studios
 
 
 def lead(material: Material) -> Recipe:

@@ -13,7 +13,7 @@ from . import losses
 from .batches import Batch, Latency, Recipe
 from .matcher import train_matcher
 from .network.twin import Twin
-from .optimiser import Optimiser
+from .optimiser import Optimiser, schedule
 
 _BATCHES = 3  # in one update
 _OPEN = 60  # batches under way at once, so that consecutive updates hear different clips
@@ -40,8 +40,6 @@ def _prepare_process() -> torch.dtype:
 
 
 class Trainer:
-    """Of `planned` updates, the first few raise the learning rate and the last 60% lower it."""
-
     def __init__(self, recipe: Recipe, twin: Twin, planned: int, peak_rate: float = 2e-3) -> None:
         self.recipe, self.twin, self.planned, self.peak_rate = recipe, twin, planned, peak_rate
         self.precision = _prepare_process()
@@ -60,8 +58,7 @@ class Trainer:
 
     @property
     def rate(self) -> float:
-        left = 1 - self.updates / self.planned
-        return self.peak_rate * min((self.updates + 1) / 40, 1, 0.01 + left / 0.6)
+        return self.peak_rate * schedule(self.updates, self.planned)
 
     def prepare(self) -> None:
         """Train a timbre matcher that is new. The network then takes it as it is."""

@@ -133,6 +133,14 @@ class Studio:
     """A network of two sources is judged on the line-up's first part against the rest."""
 
     line_ups: Sequence[LineUp]
+    noises: Sequence[Pool]  # of a stage or a rehearsal room, which go with the last part
+
+    def _noise(self, rng: Random, framing: Framing, bins: int) -> np.ndarray:
+        pool = one_of(rng, self.noises)
+        sound = effects.excerpt(rng, pool.recording(rng), framing.samples, rng.uniform(*pool.semitones))
+        noise = framing.spectrum(sound)[:, :bins] * effects.colour(rng, framing.hertz[:bins], 5, 1)
+        effects.set_level(noise, rng.uniform(-22, 0))
+        return np.asarray(noise)
 
     def __call__(self, rng: Random, network: Architecture, framing: Framing) -> Mixture:
         edges, bins = network.cells.edges, network.cells.bins
@@ -144,6 +152,10 @@ class Studio:
             _fill(rng, part, framing, passage if together else None, stem)
         if rng.random() < 0.04:  # the first part alone, or nearly
             stems[1:] *= gain(rng.uniform(-80, -20))
+        if rng.random() < 0.12:
+            if rng.random() < 0.15:  # between songs
+                stems[:] = 0
+            stems[-1] += self._noise(rng, framing, bins)
         if rng.random() < 0.6:
             stems *= effects.cheap_microphone(rng, framing.hertz[:bins])
         total = stems.sum(axis=0)
