@@ -86,7 +86,7 @@ class MeanSpectrum(Guide):
         taught = self.examples.any(axis=1)
         if not (self.strength and taught.any()):
             return
-        counted = frames.power.any(axis=1)[:, None] & taught
+        counted = frames.power.any(axis=1, keepdims=True) & taught
         seconds = (self.hops + counted.cumsum(axis=0)) * self.grid.hop_seconds
         self.hops += counted.sum(axis=0)
         pulls = (self.strength * counted * seconds / (seconds + _SETTLING_SECONDS)).astype(np.float32)
