@@ -22,7 +22,7 @@ nmf:
   atoms: 16
   passes: 2
   hint_weight: 3
-  trust: 0.2
+  trust: 0.05
   example_trust: 0.5
   example_atoms: 64
   transpose: 2
