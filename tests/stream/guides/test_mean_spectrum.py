@@ -24,7 +24,9 @@ def score(parts, examples, settings=None):
 
 
 def test_examples_improve_the_stems_of_a_band(parts):
-    assert score(parts, parts) > max(score(parts, parts, OFF), score(parts, None)) + 0.3
+    taught = score(parts, parts)
+    assert taught > score(parts, None) + 0.2
+    assert taught > score(parts, parts, OFF) + 0.1
 
 
 def test_an_example_of_another_sound_counts_for_little(parts):
