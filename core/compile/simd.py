@@ -17,13 +17,14 @@ PICKED = 4
 BUTTERFLIES = 8
 """Columns that an FFT takes together; its rows are at least this long."""
 
+_LOWEST = -(2.0**127)
 _FLOATS = {Vectors.SSE2: 4, Vectors.AVX2: 8, Vectors.AVX512: 16, Vectors.NEON: 4}
 # The heights of the tiles of a product, each with its widths; the largest that fits is used. A tile's sums,
 # one row of weights and an input must fit in the registers, and it takes 8 sums to keep the adders busy.
 _TILES = {
     Vectors.SSE2: {4: (8,), 1: (32, 16)},
     Vectors.AVX2: {6: (16,), 4: (16,), 2: (32, 16), 1: (64, 32, 16)},
-    Vectors.AVX512: {8: (32, 16), 4: (64, 32, 16), 1: (128, 64, 32, 16)},
+    Vectors.AVX512: {8: (48, 32, 16), 4: (96, 48, 32, 16), 2: (128, 32, 16), 1: (128, 64, 32, 16)},
     Vectors.NEON: {4: (16,), 1: (64, 32, 16)},
 }
 
@@ -100,7 +101,10 @@ class _Product:
     def __init__(self, v: _Emitter, arrays: list[Any], plan: list[Any]) -> None:
         self.v = v
         self.a, self.b, self.bias, self.out = arrays
-        self.a_row, self.a_step, self.bias_row, self.rows, self.width, self.depth, self.rectify = plan
+        self.a_row, self.a_step, self.bias_row, self.rows, self.width, self.depth, rectify = plan
+        # As a bound, because LLVM would branch on the flag at every store.
+        number, rectifies = v.type.element, v.builder.icmp_signed("!=", rectify, rectify.type(0))
+        self.least = v.repeat(v.builder.select(rectifies, number(0), number(_LOWEST)))
 
     def _whole(self, start: Any, end: Any, step: int) -> Any:
         """Where whole steps from `start` stop."""
@@ -126,15 +130,12 @@ class _Product:
             top = bottom
 
     def _tile(self, row: Any, column: Any, height: int, width: int) -> None:
-        from numba.core import cgutils
-
         v, builder, columns = self.v, self.v.builder, range(0, width, self.v.type.count)
         bias = v.at(v.at(self.bias, row, self.bias_row), column, 1)
         out = v.at(v.at(self.out, row, self.width), column, 1)
         starts = {(i, j): v.at(v.at(bias, i, self.bias_row), j, 1) for i in range(height) for j in columns}
         for (i, j), total in self._sums(row, column, starts):
-            rectified = builder.select(builder.fcmp_ordered(">", total, v.type(None)), total, v.type(None))
-            chosen = builder.select(cgutils.is_true(builder, self.rectify), rectified, total)
+            chosen = builder.select(builder.fcmp_ordered("<", total, self.least), self.least, total)
             v.store(chosen, v.at(v.at(out, i, self.width), j, 1))
 
     def _sums(self, row: Any, column: Any, starts: _Tile) -> Iterator[tuple[tuple[int, int], Any]]:

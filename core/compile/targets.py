@@ -28,13 +28,23 @@ class Target(NamedTuple):
     cpu: str
     features: str
     vectors: Vectors
+    needs: tuple[str, ...] = ()  # of the processor, by numpy's names
+    proof: str = ""  # matches an instruction that no slower target has
 
 
 def _x86(name: str, triple: str) -> list[Target]:
     unreported = "-bmi,-bmi2,-lzcnt,-movbe"  # not every numpy says whether the processor has these
+    wide = f"{unreported},-prefer-256-bit"
+    fused = f"{wide},+avx512vnni,+fast-dpwssd"  # multiplies 16-bit integers and adds them in one step
+    avx2 = ("POPCNT", "SSE42", "AVX", "AVX2", "FMA3", "F16C")
+    avx512 = (*avx2, "AVX512_SKX")
+    vnni = (*avx512, "AVX512VNNI")
     return [
-        Target(f"{name}-avx512", triple, "x86-64-v4", f"{unreported},-prefer-256-bit", Vectors.AVX512),
-        Target(f"{name}-avx2", triple, "x86-64-v3", unreported, Vectors.AVX2),
+        Target(f"{name}-vnni", triple, "x86-64-v4", fused, Vectors.AVX512, vnni, "vpdpwssd.*zmm"),
+        Target(f"{name}-avx512", triple, "x86-64-v4", wide, Vectors.AVX512, avx512, "vpmaddwd.*zmm"),
+        Target(
+            f"{name}-avx2", triple, "x86-64-v3", unreported, Vectors.AVX2, avx2, "(vpmaddwd|vpdpwssd).*ymm"
+        ),
         Target(name, triple, "x86-64", "", Vectors.SSE2),
     ]
 
@@ -47,8 +57,6 @@ PLATFORMS = {
     "arm64": [Target("arm64", "aarch64-unknown-unknown-elf", "generic", "+reserve-x18", Vectors.NEON)],
 }
 TARGETS = {target.name: target for targets in PLATFORMS.values() for target in targets}
-_AVX2 = ("POPCNT", "SSE42", "AVX", "AVX2", "FMA3", "F16C")
-_NEEDS = {Vectors.AVX2: _AVX2, Vectors.AVX512: (*_AVX2, "AVX512_SKX")}
 
 
 def _platform() -> str | None:
@@ -66,4 +74,4 @@ def runnable() -> tuple[Target, ...]:
     """The fastest first. Empty where only numba's JIT will do."""
     has = getattr(sys.modules.get("numpy._core._multiarray_umath"), "__cpu_features__", {})
     targets = PLATFORMS.get(_platform() or "", [])
-    return tuple(target for target in targets if all(map(has.get, _NEEDS.get(target.vectors, ()))))
+    return tuple(target for target in targets if all(map(has.get, target.needs)))

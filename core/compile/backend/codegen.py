@@ -1,6 +1,7 @@
 """Optimises a kernel's LLVM code for one target, and makes an object file of it."""
 
 import os
+import re
 import tempfile
 from functools import cache
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 from llvmlite import binding
 
 from ..compiler import CompileError
-from ..targets import PLATFORMS, VECTORS_SYMBOL, Target, Vectors, runnable
+from ..targets import PLATFORMS, VECTORS_SYMBOL, Target, runnable
 from . import runtime
 from .entry import ENTRY
 
@@ -75,9 +76,19 @@ def object_file(portable: Any, target: Target) -> bytes:
     return bytes(machine.emit_object(module))
 
 
-# One instruction does this for 512 bits with AVX-512BW, and for 256 with AVX2.
-_PROBE = "define <32 x i16> @probe(<32 x i16> %a) { %b = mul <32 x i16> %a, %a  ret <32 x i16> %b }"
-_PROOFS = {Vectors.AVX512: "vpmullw\t%zmm", Vectors.AVX2: "vpmullw\t%ymm"}
+# Adds products of pairs, as a fixed-point matrix product does. Each x86 target has its own way to do that.
+_EVEN, _ODD = (", ".join(f"i32 {n}" for n in range(first, 32, 2)) for first in (0, 1))
+_PROBE = f"""
+define <16 x i32> @probe(<32 x i16> %a, <32 x i16> %b, <16 x i32> %sums) minsize {{
+  %wide_a = sext <32 x i16> %a to <32 x i32>
+  %wide_b = sext <32 x i16> %b to <32 x i32>
+  %products = mul <32 x i32> %wide_a, %wide_b
+  %even = shufflevector <32 x i32> %products, <32 x i32> poison, <16 x i32> <{_EVEN}>
+  %odd = shufflevector <32 x i32> %products, <32 x i32> poison, <16 x i32> <{_ODD}>
+  %pairs = add <16 x i32> %even, %odd
+  %total = add <16 x i32> %sums, %pairs
+  ret <16 x i32> %total
+}}"""
 
 
 def _knows(triple: str, cpu: str) -> bool:
@@ -99,5 +110,5 @@ def target_of(cpu: str) -> Target:
     for targets in (*here, *PLATFORMS.values()):
         if _knows(targets[0].triple, cpu):
             code = _machine(targets[0].triple, cpu).emit_assembly(binding.parse_assembly(_PROBE))
-            return next(target for target in targets if _PROOFS.get(target.vectors, "") in code)
+            return next(target for target in targets if re.search(target.proof, code))
     raise CompileError(f"LLVM knows no processor {cpu!r}")

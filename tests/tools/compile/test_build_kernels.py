@@ -25,5 +25,6 @@ def test_building_for_a_board_replaces_older_kernels(tmp_path, monkeypatch, caps
 
 @pytest.mark.skipif("x86-64" not in [target.name for target in runnable()], reason="names x86 targets")
 def test_a_named_processor_gets_only_instructions_that_it_has():
-    names = {"nehalem": "", "ivybridge": "", "haswell": "-avx2", "znver3": "-avx2", "znver4": "-avx512"}
+    names = {"nehalem": "", "ivybridge": "", "haswell": "-avx2", "znver3": "-avx2", "alderlake": "-avx2"}
+    names |= {"skylake-avx512": "-avx512", "cascadelake": "-vnni", "znver4": "-vnni"}
     assert {cpu: compiler.target_of(cpu).removeprefix("x86-64") for cpu in names} == names
