@@ -188,3 +188,9 @@ def rest(rng: Random, steps: int) -> np.ndarray:
     start = rng.integers(steps) * rng.integers(2)
     distance = np.abs(np.arange(steps) - start) - rng.integers(steps // 12, steps // 3)
     return np.asarray(np.clip(distance / 4, 0, 1), np.float32)[:, None]
+
+
+def drop(rng: Random, steps: int) -> np.ndarray:
+    """Gains (steps, 1) for a sudden or quick fall in level, as from a loud song to a quiet one."""
+    fallen = np.clip((np.arange(steps) - rng.uniform(0.04, 0.5) * steps) / 125 ** rng.random(), 0, 1)
+    return np.asarray(10 ** (fallen * rng.uniform(-40, -8) / 20), np.float32)[:, None]

@@ -175,4 +175,6 @@ class Studio:
         for source, stem in scored.items():
             own[:, source], cross[:, source] = products(stem, stem, edges), products(stem, total, edges)
         power = products(total, total, edges)[:, None]
+        if rng.random() < 0.12:  # only the cues fall, so that the quiet part counts in full
+            total *= effects.drop(rng, framing.steps)
         return Mixture(cues_of(total, network, framing), power, own, cross, np.zeros_like(own), judged)
