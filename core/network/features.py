@@ -13,12 +13,14 @@ import numpy as np
 
 from ..compile.fastmath import fast_log
 from ..compile.kernel import C1, C2, C3, D1, D2, F1, F2, F3, I1, inline, kernel
-from .cells import Cells
+from .cells import STEP_SECONDS, Cells
 
 CUES = 8
 MEMORIES = 6  # rows of `memory`: last, mean, smoothed and floor levels; the last phase advance (two)
 _NEIGHBOURS = 4
 _RANGE = np.float32(1e-7)  # how far below the running level a cell can still be told from silence
+_HEADROOM, _HIGHEST_CEILING = 8.0, 100.0  # over a step's power, and over the running level
+_SINKING = 10 ** (-2 * STEP_SECONDS)  # 20 dB a second
 
 
 class Listener(NamedTuple):
@@ -29,13 +31,14 @@ class Listener(NamedTuple):
     before: C3  # (lanes, 1, fine)
     levels: D2  # (lanes, 2)
     memory: F3  # (lanes, MEMORIES, cells)
+    ceilings: D1  # (lanes,)
 
     @classmethod
     def at_rest(cls, cells: Cells, step: int, window: int, lanes: int = 1) -> "Listener":
         """`step` and `window` are in samples."""
         turn = np.exp(-2j * np.pi * np.arange(cells.fine) * step / window).astype(np.complex64)
         before, memory = np.zeros((lanes, 1, cells.fine), "c8"), np.zeros((lanes, MEMORIES, len(cells)), "f4")
-        return cls(cells.edges, turn, before, np.zeros((lanes, 2)), memory)
+        return cls(cells.edges, turn, before, np.zeros((lanes, 2)), memory, np.full(lanes, 1e300))
 
 
 @inline
@@ -59,13 +62,19 @@ def _cell_power(spectrum: C2, edges: I1, fine: int, bins: F1, power: F1) -> floa
 
 
 @inline
-def _follow_level(level: D1, now: float) -> np.float32:
-    """Update (running level, steps heard); return the log of old over new."""
+def _follow_level(level: D1, ceiling: D1, now: float) -> np.float32:
+    """Update (running level, steps heard); return the log of old over new.
+
+    A mean of power falls by only 2 dB a second, and a network takes what lies far below it for background.
+    So a ceiling sinks whenever nothing comes near it, and after about a second it takes the level down too.
+    """
     if now < 1e-28:
         return np.float32(0)
     old = level[0] if level[1] else now
     level[1] = min(level[1] + 1, 128.0)
     level[0] = min(old + (now - old) / level[1], 4 * old)  # one wild sample must not deafen it
+    ceiling[0] = min(max(_HEADROOM * now, _SINKING * ceiling[0]), _HIGHEST_CEILING * level[0])
+    level[0] = min(level[0], ceiling[0])
     return np.float32(np.log(old / level[0]))
 
 
@@ -133,7 +142,8 @@ def extract(spectrum: C3, first: int, listener: Listener, cues: F3) -> None:
         lane = (first + t) % len(listener.levels)
         level, memory, out = listener.levels[lane], listener.memory[lane], cues[t]
         found[:] = 0
-        shift = _follow_level(level, _cell_power(spectrum[t], edges, len(listener.turn), bins, power))
+        now = _cell_power(spectrum[t], edges, len(listener.turn), bins, power)
+        shift = _follow_level(level, listener.ceilings[lane:], now)
         scale = np.float32(1 / level[0] if level[1] else 0.0)
         _level_cues(power, scale, shift, level[1], memory, found)
         _phase_cues(spectrum[t], listener.before[lane], listener.turn, scale, memory, found)

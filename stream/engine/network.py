@@ -18,6 +18,7 @@ from .state import Stateful
 
 _ALIGNMENT_SECONDS = 3.0
 _TOP_BINS = 96  # the mean share of this many of the highest bins that a network hears stands for all above
+_HEARD = ("before", "levels", "memory", "ceilings")  # a listener's state
 
 
 @kernel
@@ -45,7 +46,7 @@ class RunningNetwork(Stateful):
     unless they listen `apart`: each to one channel.
     """
 
-    STATE: ClassVar[tuple[str, ...]] = ("cross", "before", "levels", "memory", "running", "past", "steps")
+    STATE: ClassVar[tuple[str, ...]] = ("cross", *_HEARD, "running", "past", "steps")
 
     def __init__(self, context: Context, file: GuideFile, copies: int = 1, *, apart: bool = False) -> None:
         self.grid, self.file = grid, _ = context.grid, file
@@ -67,9 +68,9 @@ class RunningNetwork(Stateful):
 
         own = [slice(copy * lanes, (copy + 1) * lanes) for copy in range(copies)]
         listener = features.Listener.at_rest(cells, lanes * step, length, lanes * (copies if apart else 1))
-        self.before, self.levels, self.memory = listener[2:]
+        self.before, self.levels, self.memory, self.ceilings = listener[2:]
         self.listeners = [
-            listener._replace(before=self.before[rows], levels=self.levels[rows], memory=self.memory[rows])
+            listener._replace(**{name: getattr(self, name)[rows] for name in _HEARD})
             for rows in (own if apart else own[:1])
         ]
         self.cross = np.zeros((grid.channels, min(cells.bins, length // 2 + 1)), np.complex64)

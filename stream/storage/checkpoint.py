@@ -22,6 +22,8 @@ Path = str | os.PathLike[str]
 
 # Constants of version 1 that have since become settings with other defaults.
 _AS_IN_VERSION_1 = {"decay.steepness": 1.25, "decay.compression": 0.22}
+# Its guides need no timbres or means of the examples, and a ceiling finds its place within a step.
+_NOT_IN_VERSION_1 = (".timbres", ".means", ".ceilings")
 
 
 @contextmanager
@@ -66,8 +68,8 @@ class Checkpoint:
     extra: Any = None
 
     def completed(self, at_rest: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-        """Its state. An early file keeps no timbres or means of its examples, and its guides need none."""
-        later = {key: array for key, array in at_rest.items() if key.endswith((".timbres", ".means"))}
+        """Its state, with what an early file lacks taken from `at_rest`."""
+        later = {key: array for key, array in at_rest.items() if key.endswith(_NOT_IN_VERSION_1)}
         return later | dict(self.state)
 
     def save(self, path: Path) -> None:

@@ -45,6 +45,19 @@ def test_band_gives_each_part_of_a_song_to_its_stem():
         assert separate(rest, song.SAMPLERATE, "band")[absent].var() < 0.05 * rest.var(), absent
 
 
+def test_a_quiet_voice_after_a_loud_one_is_not_taken_for_noise():
+    from unbraid.tools.demo import scenes, song
+
+    rate = song.SAMPLERATE
+    parts = next(scene for scene in scenes.scenes(song.synthesise()) if scene.preset == "denoise").truths
+    mixture, voice = sum(parts.values())[: 8 * rate], parts["voice"][3 * rate : 8 * rate]
+    steady, fallen = (
+        si_sdr(separate(np.append(before * mixture, mixture), rate, "denoise")["voice"][11 * rate :], voice)
+        for before in (1, 100)
+    )
+    assert fallen > steady - 1
+
+
 def test_the_line_guide_keeps_the_shape_that_released_checkpoints_hold():
     separator = Separator(RATE, preset="examples", settings={"guides": ["line"], "sources": ["a", "b", "c"]})
     assert pipeline_of(separator).guides[0].annotator.standing.shape == (2,)
