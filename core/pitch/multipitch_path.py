@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compile.kernel import D1, D3, F4, I1, I2, inline, kernel
+from .loudness import recent_power
 from .multipitch import EVIDENCE, FIELDS, GLIDE, PITCH, PROFILE, WIDTH, alike, refine, search, weigh
 
 CARRIED = 4  # the best chords of the last hop are offered again, moved along their glides
@@ -25,7 +26,6 @@ _SWERVE = 60.0  # the deviation of its glide's slope, 1/s²
 _GLIDE_SWERVE = 0.5  # ... and more in each hop, as a part of that glide
 _TIMBRE_COST = 0.01  # for the squared change of its profile
 _QUIET = 0.003  # hops with less than this part of the recent power count for less
-_MEMORY = 3.0  # of that power, s
 _WIDEST_STEP = 0.25  # of a voice in one hop, as a part of its pitch
 _CARRIED_GLIDE = 0.9  # what is left of a carried chord's glide
 _TWIN_MARGIN = 0.02  # by how much the later of two twins must score better
@@ -136,7 +136,7 @@ def follow(
                 made += 0 if known else 1
 
         if power > 0:
-            loudness[0] = max(power, loudness[0] * math.exp(-hop / _MEMORY))
+            loudness[0] = recent_power(loudness[0], power, hop)
         weight = hop * math.sqrt(power / (power + _QUIET * loudness[0])) if power > 0 else 0.0
         scores[made:] = -np.inf
         for n in range(made):

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compile.kernel import D1, D2, D3, I1, I2, inline, kernel
+from .loudness import recent_power
 from .multipitch import BIN_HZ, CENTROID, FIELDS, GLIDE, MERIT, PITCH, POWER, PROFILE
 from .pitch_kalman import COURSE, HEIGHT, advance, correct, restart, surprise
 
@@ -41,7 +42,6 @@ _STALE = 2.5  # a pitch held for this long says half as much of who plays it, s
 _MEETING = 0.015  # once two pitches come this near, which is the higher says little of who plays it,
 _MET = 10.0  # ... so they count as held for this long, s
 _QUIET = 0.007  # part of the recent power at which a voice has half its weight
-_LOUD_MEMORY = 3.0  # of that power, s
 _SURE = 0.001  # error of a steady log pitch
 _PULL = 2.0  # ... and more beside another voice, bins
 _NEAR = 0.3  # ... that is this near, bins
@@ -205,7 +205,7 @@ def seat(chords: D3, seatings: I2, hop: float, lattice: Lattice, parts: D3) -> N
             for field in range(FIELDS):
                 ring[now, v, field] = chords[t, v, field]
         if power > 0:
-            loudness[0] = max(power, loudness[0] * math.exp(-hop / _LOUD_MEMORY))
+            loudness[0] = recent_power(loudness[0], power, hop)
         _describe(chords[t], loudness[0], hop, voices)
         for old in range(ways):
             for p in range(count):

@@ -55,6 +55,14 @@ def test_players_keep_their_stems_across_notes_and_rests():
     assert min(scores([upper, lower])) > 14
 
 
+def test_players_keep_their_stems_in_a_quiet_passage_after_a_loud_one():
+    upper = voice(melody([12, 14, 15, None, None, 17, 14, 12], vibrato=0.02), rolloff=1.5)
+    lower = voice(melody([-3, -1, 1, 2, -3, None, -1, 2]), rolloff=0.8)
+    stems = run(Separator(RATE, 1, "duet"), np.outer([100, 1, 1], upper + lower).ravel())
+    for part in upper, lower:
+        assert max(si_sdr(stem[-len(part) :], part) for stem in stems.values()) > 14
+
+
 @pytest.mark.parametrize("latency_ms", [None, 32])
 def test_a_soloist_leaves_the_other_stem_nearly_silent(latency_ms):
     solo = voice(melody([0, 7, 12, None, 3, 15, -5, 2], vibrato=0.01))
