@@ -177,7 +177,7 @@ def _studios(material: Material, shares: Mapping[str, float], needed: Sequence[s
     samples = ("drum hits", "bass notes", "guitar notes")
     wanted = {*_SPEECH, *_BACKING, *needed, *stems, *samples, "noise"}
     split, studios = gather(material.data, wanted, material.store, needed=needed), []
-    for kinds, pieces in zip(split, material.pieces(200), strict=True):
+    for kinds, pieces in zip(split, material.pieces(400), strict=True):
         parts = _line_ups(kinds, material, pieces)
         line_ups = [LineUp(parts[name], share) for name, share in shares.items()]
         studios.append(Studio(line_ups, _stage_noises(kinds, material.store, 1 + pieces // 4)))
