@@ -17,6 +17,7 @@ from ..storage.profile import Profile
 from .taught import Taught
 
 _MISJUDGED, _STANDING = (0.5, 0.6), (1.0, 0.05)  # part of an example given away; what is left of its say
+_MISJUDGED_OF_MANY = (0.6, 1.0)  # a bass and a guitar may be alike alone, yet well told apart together
 _LEAN_TO_NOISE = 0.15  # the denoiser gives about that much even of a voice to the noise
 _LITTLE_VOICE = 0.5
 # Speech passes for a voice when alone. Beside a talker, 51 others kept 0.19 or more, and babies 0.08 at most.
@@ -114,8 +115,9 @@ class Annotator(RunningNetwork, Guide):
         # Noise with some speech in it is also misjudged, but must leave the guide in charge.
         all_voice = bool(verdict) and verdict[0] > _SPEECH[0]
         lean = _LEAN_TO_NOISE if self.explainer and source != self.stems[0] and all_voice else 0
-        if misjudged + lean > _MISJUDGED[0]:
-            self.standing[source] = np.exp(np.interp(misjudged + lean, _MISJUDGED, np.log(_STANDING)))
+        span = _MISJUDGED if len(self.standing) == 2 else _MISJUDGED_OF_MANY
+        if misjudged + lean > span[0]:
+            self.standing[source] = np.exp(np.interp(misjudged + lean, span, np.log(_STANDING)))
             warnings.warn(
                 f"the trained guide takes {misjudged:.0%} of the example of {self.sources[source]} for"
                 " something else, so it now counts for less",
@@ -124,7 +126,9 @@ class Annotator(RunningNetwork, Guide):
             )
 
     def hint(self, frames: Frames, hints: Hints) -> None:
-        hints.add(self.shares(frames), self.confidence * min(self.standing.tolist()))
+        """Wrong about one of two sources, it is wrong about both. Of more, it still knows the others."""
+        standing = self.standing[None, :, None] if len(self.standing) > 2 else min(self.standing.tolist())
+        hints.add(self.shares(frames), self.confidence * standing)
 
 
 class _Seconded(Guide):

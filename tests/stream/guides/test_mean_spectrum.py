@@ -5,7 +5,7 @@ import pytest
 import soundfile
 from scipy.signal import lfilter
 from signals import si_sdr, tone
-from unbraid.stream import InputError, Separator, separate
+from unbraid.stream import InputError, Separator, UnbraidWarning, separate
 from unbraid.stream.storage.profile import Profile
 from unbraid.tools.demo import scenes, song
 
@@ -32,6 +32,15 @@ def test_examples_improve_the_stems_of_a_band(parts):
 def test_an_example_of_another_sound_counts_for_little(parts):
     examples = {"bass": tone(47, 3, RATE), "other": tone(415, 3, RATE)}
     assert score(parts, examples) == pytest.approx(score(parts, examples, OFF), abs=0.1)
+
+
+def test_an_example_that_the_guide_misjudges_helps_its_stem_and_spares_the_others(parts):
+    parts = {**parts, "bass": np.resize(parts["bass"][::4], len(parts["bass"]))}  # two octaves up
+    blind = separate(mixture := sum(parts.values()), RATE, "band")
+    with pytest.warns(UnbraidWarning, match="of the example of bass for something else"):
+        taught = separate(mixture, RATE, "band", examples={"bass": parts["bass"]})
+    gains = {name: si_sdr(taught[name], part) - si_sdr(blind[name], part) for name, part in parts.items()}
+    assert gains["bass"] > 3 and min(gains.values()) > -0.5
 
 
 def test_neither_the_blocks_nor_a_checkpoint_change_the_stems(parts, tmp_path):
