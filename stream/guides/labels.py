@@ -5,12 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...core.compile.kernel import F2
 from ..config.settings import setting
 from ..engine.stage import Context, Frames, Guide, Hints
 from ..errors import InputError
 from ..labels.label import Label
 
 _DOMINANT = 0.95  # a box's share: others still sound faintly inside it
+_AGREED = (0.5, 0.85)  # part of a box's power that earlier hints give its source: overruled, and left alone
 _SURER_OF_ABSENCE = 10.0
 _PRESENT = 1e-3  # "present" says next to nothing about shares, but tells the frame from an unlabelled one
 
@@ -45,25 +47,37 @@ class Labels(Guide):
         self.low = np.asarray(np.searchsorted(grid.band_hz, low))
         self.high = np.maximum(np.searchsorted(grid.band_hz, high), self.low + 1)
 
+    def _disputed(self, label: int, during: slice, power: F2, hints: Hints) -> np.ndarray:
+        """For each hop of a box, how far the earlier hints are from letting its source dominate, 0 to 1."""
+        source, bands = self.source[label], slice(self.low[label], self.high[label])
+        inside = power[during, bands] * np.diff(self.grid.edges)[bands]
+        given = hints.share[during, source, bands] * (hints.confidence[during, source, bands] > 0)
+        return np.interp((given * inside).sum(axis=1) / (inside.sum(axis=1) + 1e-30), _AGREED, (1, 0))
+
     def hint(self, frames: Frames, hints: Hints) -> None:
         times = self.grid.times(frames.first, len(frames)) + self.offset
         near = np.flatnonzero((self.start <= times[-1]) & (self.end > times[0]))
         if not len(near):
             return
-        boxed = np.zeros_like(hints.share)
+        boxed, disputed = np.zeros_like(hints.share), np.zeros_like(frames.power)
         present, spanned = np.zeros(boxed.shape[:2], bool), np.zeros(len(times), bool)
-        for n in near:
+        for n in near.tolist():
             during = slice(*np.searchsorted(times, (self.start[n], self.end[n])))
             present[during, self.source[n]] = True
             if self.is_box[n] or self.loose:
                 boxed[during, self.source[n], self.low[n] : self.high[n]] = 1
             else:
                 spanned[during] = True
+            if self.is_box[n] and not self.loose:
+                inside = disputed[during, self.low[n] : self.high[n]]
+                np.maximum(inside, self._disputed(n, during, frames.power, hints)[:, None], out=inside)
         if self.loose:
             hints.confidence[...] += np.float32(self.confidence) * boxed
             return
         claims, sources = boxed.sum(axis=1, keepdims=True), boxed.shape[1]
         share = _DOMINANT * boxed / np.maximum(claims, 1) + (1 - _DOMINANT) / sources
+        # Guides that agree with a box know more than it does: which of its bins belong to the others.
+        share += (hints.share - share) * ((1 - disputed[:, None]) * (hints.confidence > 0))
         hints.add(share, (claims > 0) * np.float32(self.confidence))
 
         absent = spanned[:, None] & self.named & ~present
