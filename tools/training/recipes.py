@@ -129,7 +129,8 @@ def _line_ups(kinds: Kinds, material: Material, pieces: int) -> dict[str, dict[s
     store, talkers, singers = material.store, _talkers(kinds), [Pool(kinds["singing"])]
     ways = ((talkers, singer.sing), (singers, singer.cover))
     sung, covered = (synthetic.revoiced(store, 3 * pieces, *way) for way in ways)
-    harmonies = [each for way in ways for each in synthetic.revoiced(store, pieces, *way, voices=VOICES)]
+    in_harmony = partial(synthetic.revoiced, store, pieces, voices=VOICES)
+    harmonies = [each for way in ways for each in (*in_harmony(*way), *in_harmony(*way, drift=0.3))]
     voices = [Pool(kinds["singing"], 0.27, (-4, 6)), Pool(kinds["vocals"], 0.1, (-5, 5))]
     voices += [Pool(sung, 0.32, (-2, 2), in_key=True), Pool(covered, 0.23, (-2, 2), in_key=True)]
     voices += [Pool(store.synthesised("vowels", pieces, singer.vocalise), 0.07, (-2, 2), in_key=True)]
@@ -146,7 +147,7 @@ def _line_ups(kinds: Kinds, material: Material, pieces: int) -> dict[str, dict[s
     solos = synthetic.played(store, pieces, midi.solo, material.fonts)
     players = [Pool(solos, 0.62, in_key=True), Pool(kinds["melody"], 0.38, (-4, 6))]
     chords = [played(midi.keys, 0.9), played(midi.pads, 0.1)]
-    layers = [0.1, 0.66, 0.14, 0.1]
+    layers = [0.1, 0.56, 0.16, 0.18]
     voice = Part(voices, -0.5, layers, 0.7, distorted=0.15, doubled=0.2, sung=True, harmonies=harmonies)
     rhythm = {
         "drums": Part(drums, -1, [0.08, 0.77, 0.15], reverberant=0.5, distorted=0.3),

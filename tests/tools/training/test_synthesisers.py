@@ -58,6 +58,15 @@ def test_harmonies_keep_time_with_the_line():
     assert max(abs(np.median(take.pitch - takes[0].pitch)) for take in takes) > 2
 
 
+def test_tuned_harmonies_hold_the_notes_of_the_scale():
+    def off_key(drift):
+        voices = [singer.sing(np.random.default_rng(seed), SYLLABLES, 2, drift) for seed in range(3)]
+        take = periods.analyse(np.concatenate([pair.reshape(2, -1)[1] for pair in voices]))
+        return np.median(np.abs(take.pitch[take.voiced > 0, None] - midi.SCALE).min(axis=1))
+
+    assert off_key(0.3) < 0.12 < off_key(1)
+
+
 @pytest.mark.parametrize(
     "how", [singer.sing, singer.cover, singer.whisper, singer.recast, partial(singer.in_mood, semitones=2)]
 )

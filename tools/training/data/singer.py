@@ -86,32 +86,51 @@ def _in_tune(rng: Random, take: Take) -> tuple[np.ndarray, np.ndarray, np.ndarra
     return place, pitch, np.zeros(count)
 
 
-def _voices(rng: Random, take: Take, line: tuple[np.ndarray, ...], count: int) -> np.ndarray:
+def _parallel(rng: Random, pitch: np.ndarray) -> np.ndarray:
+    """A harmony that follows every turn of the line, loosely."""
+    degrees = np.arange(len(SCALE))
+    moved = np.interp(pitch, SCALE, degrees) + rng.choice(_HARMONIES)
+    stray = 0.15 * wander(rng, len(pitch), 50) + 0.1 * wander(rng, len(pitch), 14)
+    return np.asarray(np.interp(moved, degrees, SCALE) + stray)
+
+
+def _tuned(rng: Random, pitch: np.ndarray) -> np.ndarray:
+    """A harmony that holds its notes straight while the line moves. It is easily taken for a keyboard."""
+    held = median_filter(pitch, rng.choice([41, 41, 121, 241]), mode="nearest")
+    degree = np.abs(held[:, None] - SCALE).argmin(axis=1) + rng.choice(_HARMONIES)
+    notes = SCALE[np.clip(median_filter(degree, 31), 0, len(SCALE) - 1)] + rng.normal(0, 0.04)
+    stray = 0.1 * wander(rng, len(pitch), 40) + 0.05 * wander(rng, len(pitch), 8)
+    return np.asarray(uniform_filter1d(notes, int(rng.integers(4, 18))) + rng.choice([0.15, 0.4, 1]) * stray)
+
+
+def _voices(rng: Random, take: Take, line: tuple[np.ndarray, ...], count: int, *, tuned: bool) -> np.ndarray:
     """The line and its harmonies, `PIECE_SECONDS` each, end to end."""
-    (place, pitch, level), points, degrees = line, len(_POINTS), np.arange(len(SCALE))
+    (place, pitch, level), points = line, len(_POINTS)
     formants, rasp, sung = 2 ** rng.normal(0.04, 0.09), rng.choice([0, 0, 0.15, 0.4, 1.0]), []
     for voice in range(count):
         rough = rasp * np.clip(0.4 + 0.5 * wander(rng, points, 60), 0, 1)
         delivery = Delivery(place, pitch, uniform_filter1d(np.exp(level), 3), rough, formants)
         if voice:
-            moved = np.interp(pitch, SCALE, degrees) + rng.choice(_HARMONIES)
-            stray = 0.15 * wander(rng, points, 50) + 0.1 * wander(rng, points, 14)
+            harmony = (_tuned if tuned else _parallel)(rng, pitch)
             late = np.clip(_POINTS + 4 * wander(rng, points, 120), 0, points - 1).astype(int)
-            harmony, size = np.interp(moved, degrees, SCALE) + stray, formants * 2 ** rng.normal(0, 0.07)
-            delivery = Delivery(place[late], harmony[late], delivery.gain[late], rough, size)
+            gain, size = delivery.gain[late], formants * 2 ** rng.normal(0, 0.07)
+            if tuned and rng.random() < 0.4:  # it joins in on some phrases only
+                gain = gain * uniform_filter1d((wander(rng, points, 400) > -0.3) * 1.0, 12)
+            delivery = Delivery(place[late], harmony[late], gain, rough, size)
         sung.append(perform(rng, take, delivery))
     return np.concatenate(sung)
 
 
 def sing(rng: Random, speech: np.ndarray, voices: int = 1, drift: float = 1.0) -> np.ndarray:
-    """With no `drift`, the pitch is as steady as a studio's tuner leaves it."""
+    """With little `drift`, the line and its harmonies are as steady as a studio's tuner leaves them."""
     take = analyse(speech)
-    return _voices(rng, take, _syllable_a_note(rng, take, drift), voices)
+    return _voices(rng, take, _syllable_a_note(rng, take, drift), voices, tuned=drift < 0.5)
 
 
-def cover(rng: Random, song: np.ndarray, voices: int = 1) -> np.ndarray:
+def cover(rng: Random, song: np.ndarray, voices: int = 1, drift: float = 1.0) -> np.ndarray:
+    """`drift` is only the harmonies'. The line keeps the singer's own."""
     take = analyse(song)
-    return _voices(rng, take, _in_tune(rng, take), voices)
+    return _voices(rng, take, _in_tune(rng, take), voices, tuned=drift < 0.5)
 
 
 def recast(rng: Random, speech: np.ndarray) -> np.ndarray:
