@@ -127,7 +127,8 @@ class Annotator(RunningNetwork, Guide):
 
     def hint(self, frames: Frames, hints: Hints) -> None:
         """Wrong about one of two sources, it is wrong about both. Of more, it still knows the others."""
-        standing = self.standing[None, :, None] if len(self.standing) > 2 else min(self.standing.tolist())
+        each = self.standing.astype(np.float32)[None, :, None]
+        standing = each if len(self.standing) > 2 else min(self.standing.tolist())
         hints.add(self.shares(frames), self.confidence * standing)
 
 
