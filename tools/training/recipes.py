@@ -141,7 +141,7 @@ def _line_ups(kinds: Kinds, material: Material, pieces: int) -> dict[str, dict[s
     bass = [played(midi.bass, 0.6), Pool(kinds["bass"], 0.03)]
     bass += [sampled(midi.bass, partial(sampler.pluck, octaves=-1), "bass notes", 0.37)]
     other = [played(midi.guitars, 0.27), played(midi.pads, 0.16), played(midi.keys, 0.17)]
-    other += [sampled(midi.guitars, sampler.pluck, "guitar notes", 0.2), played(midi.lead_guitar, 0.13)]
+    other += [sampled(midi.guitars, sampler.pluck, "guitar notes", 0.2)]
     other += [Pool(kinds["synthesisers"], 0.08, (-5, 5)), Pool(kinds["guitars"], 0.12, (-3, 9))]
     backing = [Pool(kinds[kind], share, (-5, 5)) for kind, share in _BACKING.items()]
     solos = synthetic.played(store, pieces, midi.solo, material.fonts)

@@ -92,17 +92,6 @@ def test_the_kick_falls_on_notes_of_the_bass():
     assert np.mean(np.abs(kicks[:, None] - bass).min(axis=1) < 0.02) > 0.5
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_the_lead_guitar_plays_one_note_at_a_time_on_the_beat_and_bends_it(seed):
-    song = synthetic._song(seed, 10)
-    events = midi.lead_guitar(np.random.default_rng(seed), song)
-    starts, ends = np.array([note[:2] for note in sampler._notes(events)]).T
-    assert (starts[1:] > ends[:-1]).all()
-    assert 4 * starts / song.beat == pytest.approx(np.round(4 * starts / song.beat))
-    semitones = [(data[1] + 128 * data[2]) / 4096 - 2 for _, data in events if data[0] == 0xE0]
-    assert min(semitones) < -0.9 and abs(np.median(semitones)) < 0.4
-
-
 @pytest.mark.parametrize("seed", range(4))
 def test_mains_hum_is_on_harmonics_of_the_mains_and_rumble_is_deep(seed):
     rng = np.random.default_rng(seed)

@@ -211,30 +211,6 @@ def guitars(rng: Random, song: Song) -> list[Event]:
     return events
 
 
-def lead_guitar(rng: Random, song: Song) -> list[Event]:
-    """Fills on a guitar or synthesiser, whose bends, slides and vibrato are easily taken for a singer's."""
-    events: list[Event] = [(0, (0xC0, int(rng.choice([26, 27, 27, 29, 29, 29, 30, 30, 30, 80, 81, 84]))))]
-    depth, rate, bends = rng.choice([0.1, 0.3, 0.7]), rng.uniform(4, 7), rng.choice([0.15, 0.35, 0.6])
-    tick, last = song.beat / 4, 0
-    for start, length, pitch in melody(rng, rng.uniform(58, 82), PIECE_SECONDS):
-        begins, ends = round(start / tick) * tick, round((start + length) / tick) * tick
-        time = np.arange(0, ends - begins - 0.005, 0.01)
-        if not len(time):
-            continue
-        # A string is only pushed sharp, so its vibrato stays above the note.
-        bend = depth * np.minimum(time / 0.3, 1) * np.sin(np.pi * rate * rng.uniform(0.9, 1.1) * time) ** 2
-        if rng.random() < bends:  # up to the note, or along the string from the last one
-            away = rng.choice([-2, -2, -1, np.clip(last - pitch, -2, 2)])
-            bend += away * np.exp(-((time / rng.uniform(0.05, 0.3)) ** 2))
-        if rng.random() < bends / 2:  # and let down again
-            bend -= 2 * np.exp(-(((time[-1] - time) / rng.uniform(0.05, 0.2)) ** 2))
-        events += _note(0, begins, ends - begins - 0.005, pitch, rng.normal(98, 9))
-        wheel = np.clip(8192 + bend * 4096, 0, 16383).astype(int).tolist()
-        events += [(begins + at, (0xE0, to & 127, to >> 7)) for at, to in zip(time, wheel, strict=True)]
-        last = pitch
-    return events
-
-
 def kit(rng: Random, song: Song) -> list[Event]:
     """`drums`, for a sound font that holds one kit as its first melodic program."""
     keys = {35: 36, 48: 45, 49: 50, 57: 57 + int(rng.integers(2)) * 3, 70: 42}
