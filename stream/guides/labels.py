@@ -46,11 +46,11 @@ class Labels(Guide):
         self.start, self.end = self.start - short, self.end + short
         self.low = np.asarray(np.searchsorted(grid.band_hz, low))
         self.high = np.maximum(np.searchsorted(grid.band_hz, high), self.low + 1)
+        self.widths = np.diff(grid.edges)
 
-    def _disputed(self, label: int, during: slice, power: F2, hints: Hints) -> np.ndarray:
+    def _disputed(self, source: int, during: slice, bands: slice, power: F2, hints: Hints) -> np.ndarray:
         """For each hop of a box, how far the earlier hints are from letting its source dominate, 0 to 1."""
-        source, bands = self.source[label], slice(self.low[label], self.high[label])
-        inside = power[during, bands] * np.diff(self.grid.edges)[bands]
+        inside = power[during, bands] * self.widths[bands]
         given = hints.share[during, source, bands] * (hints.confidence[during, source, bands] > 0)
         return np.interp((given * inside).sum(axis=1) / (inside.sum(axis=1) + 1e-30), _AGREED, (1, 0))
 
@@ -63,14 +63,16 @@ class Labels(Guide):
         present, spanned = np.zeros(boxed.shape[:2], bool), np.zeros(len(times), bool)
         for n in near.tolist():
             during = slice(*np.searchsorted(times, (self.start[n], self.end[n])))
-            present[during, self.source[n]] = True
-            if self.is_box[n] or self.loose:
-                boxed[during, self.source[n], self.low[n] : self.high[n]] = 1
+            source, bands = self.source[n], slice(self.low[n], self.high[n])
+            present[during, source] = True
+            if self.loose:
+                boxed[during, source, bands] = 1
+            elif self.is_box[n]:
+                boxed[during, source, bands] = 1
+                dispute = self._disputed(source, during, bands, frames.power, hints)
+                disputed[during, bands] = np.maximum(disputed[during, bands], dispute[:, None])
             else:
                 spanned[during] = True
-            if self.is_box[n] and not self.loose:
-                inside = disputed[during, self.low[n] : self.high[n]]
-                np.maximum(inside, self._disputed(n, during, frames.power, hints)[:, None], out=inside)
         if self.loose:
             hints.confidence[...] += np.float32(self.confidence) * boxed
             return

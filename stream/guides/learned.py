@@ -127,9 +127,10 @@ class Annotator(RunningNetwork, Guide):
 
     def hint(self, frames: Frames, hints: Hints) -> None:
         """Wrong about one of two sources, it is wrong about both. Of more, it still knows the others."""
-        each = self.standing.astype(np.float32)[None, :, None]
-        standing = each if len(self.standing) > 2 else min(self.standing.tolist())
-        hints.add(self.shares(frames), self.confidence * standing)
+        if len(self.standing) > 2:
+            hints.add(self.shares(frames), self.confidence * self.standing.astype(np.float32)[None, :, None])
+        else:
+            hints.add(self.shares(frames), self.confidence * min(self.standing.tolist()))
 
 
 class _Seconded(Guide):
