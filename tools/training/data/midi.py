@@ -33,9 +33,14 @@ _HELD = (16, 17, 18, 19, 21, 29, 29, 30, 30, 44, 48, 48, 49, 50, 51, 61, 62, 88,
 _DRUMS = 9
 
 
+def nearest_degree(pitch: np.ndarray | float) -> np.ndarray:
+    """The place in `SCALE` of the note nearest to each pitch."""
+    return np.asarray(np.abs(np.subtract.outer(pitch, SCALE)).argmin(axis=-1))
+
+
 def melody(rng: Random, centre: float, seconds: float) -> list[Note]:
     """Phrases that move mostly by step, with rests between them."""
-    home = degree = int(np.abs(SCALE - centre).argmin())
+    home = degree = int(nearest_degree(centre))
     beat, time, notes = rng.uniform(0.16, 0.55), rng.uniform(0, 0.6), []
     while time < seconds:
         for left in range(rng.integers(3, 13), 0, -1):

@@ -5,7 +5,7 @@ from scipy.ndimage import median_filter, uniform_filter1d
 from scipy.signal import find_peaks, istft, lfilter, stft
 
 from ..mixing.effects import high_pass
-from .midi import PIECE_SECONDS, SCALE, Note, Random, melody
+from .midi import PIECE_SECONDS, SCALE, Note, Random, melody, nearest_degree
 from .noises import wander
 from .periods import STEP, Delivery, Take, analyse, perform, to_hertz
 from .store import RATE
@@ -78,7 +78,7 @@ def _in_tune(rng: Random, take: Take) -> tuple[np.ndarray, np.ndarray, np.ndarra
     place = np.cumsum(pace) % (len(take.pitch) - 1)
     pitch = np.interp(place, np.arange(len(take.pitch)), take.pitch) + _register(rng, take)
     note = median_filter(pitch, 41)
-    tuned = SCALE[np.abs(note[:, None] - SCALE).argmin(axis=1)]
+    tuned = SCALE[nearest_degree(note)]
     pitch += uniform_filter1d(tuned - note - rng.choice([0, 0, 0.3, 0.8]) * (pitch - note), 5)
     held = uniform_filter1d((tuned == np.roll(tuned, 30)) * 1.0, 40) ** 2
     speed = rng.uniform(4.5, 7) * (1 + 0.06 * wander(rng, count, 64))
@@ -97,7 +97,7 @@ def _parallel(rng: Random, pitch: np.ndarray) -> np.ndarray:
 def _tuned(rng: Random, pitch: np.ndarray) -> np.ndarray:
     """A harmony that holds its notes straight while the line moves. It is easily taken for a keyboard."""
     held = median_filter(pitch, rng.choice([41, 41, 121, 241]), mode="nearest")
-    degree = np.abs(held[:, None] - SCALE).argmin(axis=1) + rng.choice(_HARMONIES)
+    degree = nearest_degree(held) + rng.choice(_HARMONIES)
     notes = SCALE[np.clip(median_filter(degree, 31), 0, len(SCALE) - 1)] + rng.normal(0, 0.04)
     stray = 0.1 * wander(rng, len(pitch), 40) + 0.05 * wander(rng, len(pitch), 8)
     return np.asarray(uniform_filter1d(notes, int(rng.integers(4, 18))) + rng.choice([0.15, 0.4, 1]) * stray)
