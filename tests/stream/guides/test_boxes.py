@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from signals import si_sdr
+from signals import run, si_sdr
 from unbraid.stream import Label, Separator
 from unbraid.tools.demo import scenes, song
 
@@ -15,9 +15,7 @@ def parts():
 
 def streamed(mixture, labels=()):
     """As from a pipe, so that the boxes act only as hints."""
-    separator = Separator(RATE, preset="band", labels=labels)
-    pieces = separator.process(mixture), separator.flush()
-    return {name: np.concatenate([piece[name] for piece in pieces])[-len(mixture) :] for name in pieces[0]}
+    return run(Separator(RATE, preset="band", labels=labels), mixture)
 
 
 def test_a_box_that_the_guide_agrees_with_keeps_the_finer_split(parts):
