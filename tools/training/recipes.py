@@ -9,7 +9,7 @@ import numpy as np
 
 from ...stream.errors import InputError
 from .batches import Recipe, SongBatch
-from .data import midi, sampler, singer, synthetic
+from .data import backing_vocals, midi, sampler, singer, synthetic
 from .data.manifest import gather, gather_sources
 from .data.noises import alarm, chirps, clatter, gusts, hiss, hum, mains, rumble
 from .data.store import RATE, Recording, Store
@@ -18,7 +18,7 @@ from .mixing.effects import Pool
 from .mixing.general import AnySources
 from .mixing.lessons import Lessons, Pairing
 from .mixing.speech import VoiceInNoise
-from .mixing.studio import VOICES, LineUp, Part, Studio
+from .mixing.studio import LineUp, Part, Studio
 from .taught_batches import TaughtBatch, ToldBatch
 
 Kinds = Mapping[str, Sequence[Recording]]
@@ -64,6 +64,7 @@ _SONG_SPLITS = (
     {"vocals": ("vocals",), "drums": ("drums",), "bass": ("bass",), "other": ("soloist", "other")},
 )
 _BACKING = {"accompaniment": 0.55, "pieces": 0.12, "rock": 0.08, "games": 0.25}
+_HARMONIES = {backing_vocals.loose: 0.8, backing_vocals.tuned: 1.4, backing_vocals.held: 0.4}
 
 
 def _talkers(kinds: Kinds) -> list[Pool]:
@@ -126,15 +127,20 @@ def _line_ups(kinds: Kinds, material: Material, pieces: int) -> dict[str, dict[s
     def sampled(compose: synthetic.Part, play: Callable[..., np.ndarray], kind: str, weight: float) -> Pool:
         return Pool(synthetic.sampled(store, pieces, compose, play, kinds[kind]), weight, in_band=True)
 
+    def of_both(how: Callable[..., np.ndarray], share: float) -> list[Recording]:
+        made = partial(synthetic.revoiced, store, max(round(share * pieces), 1))
+        return [*made(talkers, how, spoken=True), *made(singers, how, spoken=False)]
+
     store, talkers, singers = material.store, _talkers(kinds), [Pool(kinds["singing"])]
-    ways = ((talkers, singer.sing), (singers, singer.cover))
-    sung, covered = (synthetic.revoiced(store, 3 * pieces, *way) for way in ways)
-    in_harmony = partial(synthetic.revoiced, store, pieces, voices=VOICES)
-    harmonies = [each for way in ways for each in (*in_harmony(*way), *in_harmony(*way, drift=0.3))]
+    sung = synthetic.revoiced(store, 3 * pieces, talkers, singer.sing)
+    covered = synthetic.revoiced(store, 3 * pieces, singers, singer.cover)
+    steady = synthetic.revoiced(store, pieces, talkers, singer.sing, drift=0)
+    harmonies = [each for style, share in _HARMONIES.items() for each in of_both(style, share)]
     voices = [Pool(kinds["singing"], 0.27, (-4, 6)), Pool(kinds["vocals"], 0.1, (-5, 5))]
     voices += [Pool(sung, 0.32, (-2, 2), in_key=True), Pool(covered, 0.23, (-2, 2), in_key=True)]
     voices += [Pool(store.synthesised("vowels", pieces, singer.vocalise), 0.07, (-2, 2), in_key=True)]
-    voices += [Pool(synthetic.revoiced(store, pieces, *ways[0], drift=0), 0.05, (-2, 2), in_key=True)]
+    voices += [Pool(steady, 0.05, (-2, 2), in_key=True)]
+    voices += [Pool(of_both(singer.growl, 1), 0.14, (-2, 2), in_key=True)]
     voices += [Pool([recording for pool in talkers for recording in pool.recordings], 0.1, (-3, 7))]
     drums = [played(midi.drums, 0.28), played(midi.kit, 0.26), Pool(kinds["drums"], 0.07, (-4, 4))]
     drums += [sampled(midi.drums, sampler.strike, "drum hits", 0.3), Pool(kinds["loops"], 0.09, (-4, 4))]
@@ -147,7 +153,7 @@ def _line_ups(kinds: Kinds, material: Material, pieces: int) -> dict[str, dict[s
     solos = synthetic.played(store, pieces, midi.solo, material.fonts)
     players = [Pool(solos, 0.62, in_key=True), Pool(kinds["melody"], 0.38, (-4, 6))]
     chords = [played(midi.keys, 0.9), played(midi.pads, 0.1)]
-    layers = [0.1, 0.56, 0.16, 0.18]
+    layers = [0.1, 0.53, 0.17, 0.2]
     voice = Part(voices, -0.5, layers, 0.7, distorted=0.15, doubled=0.2, sung=True, harmonies=harmonies)
     rhythm = {
         "drums": Part(drums, -1, [0.08, 0.77, 0.15], reverberant=0.5, distorted=0.3),

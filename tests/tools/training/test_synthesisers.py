@@ -3,7 +3,7 @@ from functools import partial
 import numpy as np
 import pytest
 import soundfile
-from unbraid.tools.training.data import midi, noises, periods, sampler, singer, synthetic
+from unbraid.tools.training.data import backing_vocals, midi, noises, periods, sampler, singer, synthetic
 from unbraid.tools.training.data.store import RATE, Store
 from unbraid.tools.training.mixing import effects, speech
 
@@ -51,24 +51,51 @@ def test_a_mood_moves_the_pitch_and_keeps_the_timing():
     assert np.corrcoef(own.loudness, calm.loudness[: len(own.loudness)])[0, 1] > 0.9
 
 
-def test_harmonies_keep_time_with_the_line():
-    voices = singer.sing(np.random.default_rng(0), SYLLABLES, 3).reshape(3, -1)
-    takes = [periods.analyse(voice) for voice in voices]
+def test_a_growl_is_lower_and_rougher_than_singing():
+    high = effects.played(SYLLABLES, 3 * RATE, 12)
+    sung, growled = (
+        [periods.analyse(how(np.random.default_rng(seed), high)) for seed in range(6)]
+        for how in (singer.sing, partial(singer.growl, spoken=True))
+    )
+    assert np.median([take.pitch for take in growled]) < np.median([take.pitch for take in sung]) - 5
+    assert np.mean([take.voiced for take in growled]) < np.mean([take.voiced for take in sung])
+
+
+def voices(style, seed):
+    sound = style(np.random.default_rng(seed), SYLLABLES, spoken=True)
+    return [periods.analyse(voice) for voice in sound.reshape(backing_vocals.VOICES, -1)]
+
+
+def test_loose_harmonies_keep_time_with_the_line():
+    takes = voices(backing_vocals.loose, 0)
     assert np.corrcoef([take.loudness for take in takes]).min() > 0.7
     assert max(abs(np.median(take.pitch - takes[0].pitch)) for take in takes) > 2
 
 
 def test_tuned_harmonies_hold_the_notes_of_the_scale():
-    def off_key(drift):
-        voices = [singer.sing(np.random.default_rng(seed), SYLLABLES, 2, drift) for seed in range(3)]
-        take = periods.analyse(np.concatenate([pair.reshape(2, -1)[1] for pair in voices]))
-        return np.median(np.abs(take.pitch[take.voiced > 0, None] - midi.SCALE).min(axis=1))
+    def off_key(style):
+        pitch = np.hstack([take.pitch[take.voiced > 0] for n in range(3) for take in voices(style, n)[1:]])
+        return np.median(np.abs(pitch[:, None] - midi.SCALE).min(axis=1))
 
-    assert off_key(0.3) < 0.12 < off_key(1)
+    assert off_key(backing_vocals.tuned) < 0.12 < off_key(backing_vocals.loose)
+
+
+def test_held_chords_go_on_while_the_line_rests():
+    def in_rests(style):
+        line, section, _ = voices(style, 0)
+        resting = line.loudness < line.loudness.max() - 8
+        return np.mean(section.loudness[resting] > section.loudness.max() - 2)
+
+    assert in_rests(backing_vocals.loose) < 0.1 < 0.5 < in_rests(backing_vocals.held)
+
+
+STYLES = [singer.growl, backing_vocals.loose, backing_vocals.tuned, backing_vocals.held]
 
 
 @pytest.mark.parametrize(
-    "how", [singer.sing, singer.cover, singer.whisper, singer.recast, partial(singer.in_mood, semitones=2)]
+    "how",
+    [singer.sing, singer.cover, singer.whisper, singer.recast, partial(singer.in_mood, semitones=2)]
+    + [partial(style, spoken=spoken) for style in STYLES for spoken in (True, False)],
 )
 def test_a_recording_with_no_voice_gives_finite_sound(how):
     rng = np.random.default_rng(0)

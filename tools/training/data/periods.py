@@ -31,7 +31,7 @@ class Delivery(NamedTuple):
     place: D1  # the point of the take to play
     pitch: D1  # MIDI
     gain: D1
-    rough: D1  # from 0 to 1: periods that differ in time and size, as in a growl
+    rough: D1  # periods that differ in time and size: 0 is smooth, and 1 a growl
     formants: float = 1.0  # ratio by which they move
 
 

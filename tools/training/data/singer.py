@@ -10,9 +10,8 @@ from .noises import wander
 from .periods import STEP, Delivery, Take, analyse, perform, to_hertz
 from .store import RATE
 
-_POINTS = np.arange(round(PIECE_SECONDS / STEP))
+POINTS = np.arange(round(PIECE_SECONDS / STEP))
 _VOWELS = ((730, 1100), (530, 1800), (300, 2150), (500, 850), (320, 800), (620, 1400))  # a man's formants
-_HARMONIES = (2, 2, 2, -2, -2, 4, -3, -5, 7, -7, 0, 0, 0)  # degrees of the scale
 
 
 def _pitch_curve(rng: Random, notes: list[Note], times: np.ndarray, drift: float) -> np.ndarray:
@@ -42,15 +41,20 @@ def _register(rng: Random, take: Take) -> float:
     return float(np.clip(rng.normal(59, 7) - _usual_pitch(take), -7, rng.uniform(9, 20)))
 
 
-def _syllable_a_note(rng: Random, take: Take, drift: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Place, pitch and log gain for speech. Consonants keep their length, and vowels fill the notes."""
+def vowels_of(take: Take) -> np.ndarray:
+    """The points at which syllables are loudest. There is at least one."""
     loudness = uniform_filter1d(take.loudness, 7)
     steady = uniform_filter1d(take.voiced, 11) > 0.99
     vowels = find_peaks(np.where(steady, loudness, loudness.min()), distance=24, prominence=0.4)[0]
     vowels = vowels[loudness[vowels] > loudness.max() - 2.2] if len(vowels) > 4 else vowels
-    vowels = vowels if len(vowels) else np.array([loudness.argmax()])
+    return np.asarray(vowels if len(vowels) else [loudness.argmax()])
+
+
+def _syllable_a_note(rng: Random, take: Take, drift: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Place, pitch and log gain for speech. Consonants keep their length, and vowels fill the notes."""
+    loudness, vowels = uniform_filter1d(take.loudness, 7), vowels_of(take)
     notes = melody(rng, _usual_pitch(take) + _register(rng, take), PIECE_SECONDS)
-    place, level = np.zeros(len(_POINTS)), np.full(len(_POINTS), -12.0)
+    place, level = np.zeros(len(POINTS)), np.full(len(POINTS), -12.0)
     slurs, syllables = rng.uniform(0, 0.5), list[list[float]]()
     for onset, length, _ in notes:
         if syllables and onset / STEP < syllables[-1][1] + 1 and rng.random() < slurs:
@@ -65,15 +69,15 @@ def _syllable_a_note(rng: Random, take: Take, drift: float) -> tuple[np.ndarray,
         lead, tail = np.minimum([before, after], (end - start) / 2.5)
         knots = [start - 8, start - 8 + lead, end - 8 - tail, end - 8, end + 8]
         read = vowel + np.array([-before, -5, 5, after, after + 12])
-        place[inside] = np.interp(_POINTS[inside], knots, read)
+        place[inside] = np.interp(POINTS[inside], knots, read)
         even = 0.8 * (np.median(loudness[vowels]) - loudness[vowel]) + rng.normal(0, 0.2)
-        level[inside] = even + np.interp(_POINTS[inside], knots, [0, 0, rng.normal(-0.1, 0.3), -0.3, -3])
-    return place, _pitch_curve(rng, notes, _POINTS * STEP, drift), level
+        level[inside] = even + np.interp(POINTS[inside], knots, [0, 0, rng.normal(-0.1, 0.3), -0.3, -3])
+    return place, _pitch_curve(rng, notes, POINTS * STEP, drift), level
 
 
 def _in_tune(rng: Random, take: Take) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The same for singing: at another pace and height, drawn to the scale, and perhaps with more vibrato."""
-    count = len(_POINTS)
+    count = len(POINTS)
     pace = np.exp(rng.normal(-0.25, 0.25) + 0.3 * wander(rng, count, 100))
     place = np.cumsum(pace) % (len(take.pitch) - 1)
     pitch = np.interp(place, np.arange(len(take.pitch)), take.pitch) + _register(rng, take)
@@ -86,61 +90,45 @@ def _in_tune(rng: Random, take: Take) -> tuple[np.ndarray, np.ndarray, np.ndarra
     return place, pitch, np.zeros(count)
 
 
-def _parallel(rng: Random, pitch: np.ndarray) -> np.ndarray:
-    """A harmony that follows every turn of the line, loosely."""
-    degrees = np.arange(len(SCALE))
-    moved = np.interp(pitch, SCALE, degrees) + rng.choice(_HARMONIES)
-    stray = 0.15 * wander(rng, len(pitch), 50) + 0.1 * wander(rng, len(pitch), 14)
-    return np.asarray(np.interp(moved, degrees, SCALE) + stray)
+def _delivered(rng: Random, place: np.ndarray, pitch: np.ndarray, level: np.ndarray) -> Delivery:
+    formants, rasp = 2 ** rng.normal(0.04, 0.09), rng.choice([0, 0, 0.15, 0.4, 1.0])
+    rough = rasp * np.clip(0.4 + 0.5 * wander(rng, len(POINTS), 60), 0, 1)
+    return Delivery(place, pitch, uniform_filter1d(np.exp(level), 3), rough, formants)
 
 
-def _tuned(rng: Random, pitch: np.ndarray) -> np.ndarray:
-    """A harmony that holds its notes straight while the line moves. It is easily taken for a keyboard."""
-    held = median_filter(pitch, rng.choice([41, 41, 121, 241]), mode="nearest")
-    degree = nearest_degree(held) + rng.choice(_HARMONIES)
-    notes = SCALE[np.clip(median_filter(degree, 31), 0, len(SCALE) - 1)] + rng.normal(0, 0.04)
-    stray = 0.1 * wander(rng, len(pitch), 40) + 0.05 * wander(rng, len(pitch), 8)
-    return np.asarray(uniform_filter1d(notes, int(rng.integers(4, 18))) + rng.choice([0.15, 0.4, 1]) * stray)
+def line_of(rng: Random, take: Take, *, spoken: bool, drift: float = 1.0) -> Delivery:
+    """With little `drift`, speech sings as steadily as a studio's tuner leaves it. Singing keeps its own."""
+    return _delivered(rng, *(_syllable_a_note(rng, take, drift) if spoken else _in_tune(rng, take)))
 
 
-def _voices(rng: Random, take: Take, line: tuple[np.ndarray, ...], count: int, *, tuned: bool) -> np.ndarray:
-    """The line and its harmonies, `PIECE_SECONDS` each, end to end."""
-    (place, pitch, level), points = line, len(_POINTS)
-    formants, rasp, sung = 2 ** rng.normal(0.04, 0.09), rng.choice([0, 0, 0.15, 0.4, 1.0]), []
-    for voice in range(count):
-        rough = rasp * np.clip(0.4 + 0.5 * wander(rng, points, 60), 0, 1)
-        delivery = Delivery(place, pitch, uniform_filter1d(np.exp(level), 3), rough, formants)
-        if voice:
-            harmony = (_tuned if tuned else _parallel)(rng, pitch)
-            late = np.clip(_POINTS + 4 * wander(rng, points, 120), 0, points - 1).astype(int)
-            gain, size = delivery.gain[late], formants * 2 ** rng.normal(0, 0.07)
-            if tuned and rng.random() < 0.4:  # it joins in on some phrases only
-                gain = gain * uniform_filter1d((wander(rng, points, 400) > -0.3) * 1.0, 12)
-            delivery = Delivery(place[late], harmony[late], gain, rough, size)
-        sung.append(perform(rng, take, delivery))
-    return np.concatenate(sung)
-
-
-def sing(rng: Random, speech: np.ndarray, voices: int = 1, drift: float = 1.0) -> np.ndarray:
-    """With little `drift`, the line and its harmonies are as steady as a studio's tuner leaves them."""
+def sing(rng: Random, speech: np.ndarray, drift: float = 1.0) -> np.ndarray:
     take = analyse(speech)
-    return _voices(rng, take, _syllable_a_note(rng, take, drift), voices, tuned=drift < 0.5)
+    return perform(rng, take, line_of(rng, take, spoken=True, drift=drift))
 
 
-def cover(rng: Random, song: np.ndarray, voices: int = 1, drift: float = 1.0) -> np.ndarray:
-    """`drift` is only the harmonies'. The line keeps the singer's own."""
+def cover(rng: Random, song: np.ndarray) -> np.ndarray:
     take = analyse(song)
-    return _voices(rng, take, _in_tune(rng, take), voices, tuned=drift < 0.5)
+    return perform(rng, take, line_of(rng, take, spoken=False))
+
+
+def growl(rng: Random, sound: np.ndarray, *, spoken: bool) -> np.ndarray:
+    """A low, gravelly voice, whose strongest partials lie among those of the bass and the guitars."""
+    take = analyse(sound)
+    line = line_of(rng, take, spoken=spoken, drift=rng.uniform(1, 2.5))
+    octaves = np.round((np.median(line.pitch) - rng.normal(51, 1.5)) / 12)  # whole ones keep it in the key
+    rough = rng.uniform(0.2, 1.5) * np.clip(0.6 + 0.4 * wander(rng, len(POINTS), 60), 0, 1)
+    size = 2 ** (np.clip(50 - _usual_pitch(take), -12, 0) / 50 + rng.normal(-0.02, 0.06))
+    return perform(rng, take, line._replace(pitch=line.pitch - 12 * octaves, rough=rough, formants=size))
 
 
 def recast(rng: Random, speech: np.ndarray) -> np.ndarray:
     """Another talker says the same: pitch, formants and pace move apart, and long pauses shrink."""
-    take, count = analyse(speech), len(_POINTS)
+    take, count = analyse(speech), len(POINTS)
     points = np.arange(len(take.pitch))
     lull = uniform_filter1d(take.voiced, 160) < 0.01
     pace = np.exp(rng.normal(0.04, 0.1) + 0.1 * wander(rng, len(points), 60)) * (1 + 3 * lull)
     times = np.cumsum(1 / pace)
-    place = np.interp(_POINTS % times[-1], times, points)
+    place = np.interp(POINTS % times[-1], times, points)
     usual = _usual_pitch(take)
     moved = np.clip(rng.normal(45.5 if rng.random() < 0.62 else 56, 2.5) - usual, -12, 8)
     tune = np.clip(np.interp(place, points, take.pitch) - usual, -9, 12) * rng.uniform(0.7, 1.4)
@@ -160,8 +148,8 @@ def in_mood(rng: Random, speech: np.ndarray, semitones: float) -> np.ndarray:
 def vocalise(rng: Random) -> np.ndarray:
     """A smooth voice on vowels alone. A network easily takes such singing for a wind instrument."""
     notes = melody(rng, rng.uniform(50, 74), PIECE_SECONDS)
-    hertz = to_hertz(_pitch_curve(rng, notes, _POINTS * STEP, rng.choice([0.1, 0.4, 1])))
-    level, formants = np.zeros(len(_POINTS)), np.full((4, len(_POINTS)), 500.0)
+    hertz = to_hertz(_pitch_curve(rng, notes, POINTS * STEP, rng.choice([0.1, 0.4, 1])))
+    level, formants = np.zeros(len(POINTS)), np.full((4, len(POINTS)), 500.0)
     size = rng.uniform(0.95, 1.25)
     for start, length, _ in notes:
         first, last = round(start / STEP), round((start + length) / STEP)

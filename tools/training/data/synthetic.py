@@ -45,7 +45,7 @@ def babble(
 def revoiced(
     store: Store, count: int, pools: Sequence[Pool], how: Callable[..., np.ndarray], **options: float
 ) -> list[Recording]:
-    """`how` is one of `singer`'s performances."""
+    """`how` is a performance from `singer` or `backing_vocals`."""
 
     def make(rng: Random) -> np.ndarray:
         recording = effects.one_of(rng, pools).recording(rng)

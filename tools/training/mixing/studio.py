@@ -8,13 +8,13 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from ....core.network.architecture import Architecture
+from ..data.backing_vocals import VOICES
 from ..data.store import RATE, Recording
 from . import effects
 from .effects import HOP, Framing, Pool, Random, gain, one_of, pick
 from .mixture import Mixture, cues_of, products
 
 SOURCES = ("vocals", "soloist", "drums", "bass", "other")
-VOICES = 3  # in a recording of harmonies, end to end
 
 
 @dataclass(frozen=True)
