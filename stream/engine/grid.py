@@ -54,12 +54,17 @@ class Grid:
         return len(self.edges) - 1
 
     @cached_property
+    def widths(self) -> I1:
+        """The number of bins in each band."""
+        return np.diff(self.edges)
+
+    @cached_property
     def band_hz(self) -> F1:
         return ((self.edges[:-1] + self.edges[1:] - 1) * self.bin_hz / 2).astype(np.float32)
 
     @cached_property
     def band_of_bin(self) -> I1:
-        return np.repeat(np.arange(self.bands), np.diff(self.edges))
+        return np.repeat(np.arange(self.bands), self.widths)
 
     @cached_property
     def windows(self) -> tuple[F1, F1]:

@@ -53,7 +53,7 @@ class Caution(Guide):
     STATE = ("energy",)
 
     def __init__(self, context: Context, settings: Settings) -> None:
-        self.widths = np.diff(context.grid.edges).astype(np.float64)
+        self.widths = context.grid.widths.astype(np.float64)
         self.keep, self.strength = context.grid.decay(_MEMORY_SECONDS), settings.strength
         self.bass = (settings.bass / (1 + (context.grid.band_hz / _BASS_HZ) ** 6)).astype(np.float32)
         self.energy = np.zeros(2)

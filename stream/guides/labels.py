@@ -46,7 +46,7 @@ class Labels(Guide):
         self.start, self.end = self.start - short, self.end + short
         self.low = np.asarray(np.searchsorted(grid.band_hz, low))
         self.high = np.maximum(np.searchsorted(grid.band_hz, high), self.low + 1)
-        self.widths = np.diff(grid.edges)
+        self.widths = grid.widths
 
     def _disputed(self, source: int, during: slice, bands: slice, power: F2, hints: Hints) -> np.ndarray:
         """For each hop of a box, how far the earlier hints are from letting its source dominate, 0 to 1."""

@@ -73,7 +73,7 @@ class MeanSpectrum(Guide):
 
     def __init__(self, context: Context, settings: Settings) -> None:
         self.grid, self.strength = grid, _ = context.grid, settings.strength
-        self.widths = np.diff(grid.edges).astype(np.float32)
+        self.widths = grid.widths.astype(np.float32)
         self.examples, self.heard = np.zeros((2, context.sources, grid.bands), np.float32)
         self.hops = np.zeros(context.sources, np.int64)  # that have sounded since each got an example
 

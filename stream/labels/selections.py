@@ -47,7 +47,7 @@ class CallOutliner(Stateful):
         self._stems = [_Stem(grid.bands) for _ in range(listed)]
         self._rules = outlines.Rules(
             grid.band_hz + np.float32(2 * grid.bin_hz),  # so that the lowest bands count as near each other
-            np.diff(grid.edges).astype(np.float32),
+            grid.widths.astype(np.float32),
             max(grid.hops(_PAUSE_SECONDS), 1),
             grid.hops(_LONGEST_SECONDS),
             1 - grid.decay(_USUAL_SECONDS),

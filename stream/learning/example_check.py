@@ -35,7 +35,7 @@ def _shares(file: GuideFile, context: Context, example: F2, rival: F2 | None) ->
     for own in Framer(grid).push(example):
         (cues,) = network.listen(next(mixed) if mixed else own)
         shares = network.on_grid(network.answer(cues), sources)
-        sums += np.einsum("tsb,tb->s", shares, own.power * np.diff(grid.edges))
+        sums += np.einsum("tsb,tb->s", shares, own.power * grid.widths)
     return np.asarray(sums / sums.sum())
 
 

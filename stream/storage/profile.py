@@ -65,7 +65,7 @@ class Profile:
         sums = np.pad(np.cumsum(spectra * np.diff(edges), axis=1), ((0, 0), (1, 0)))
         # A shorter window spreads each partial further.
         spread = 2 * np.sqrt(max(grid.bin_hz**2 - self.window**-2, 0))
-        reach = np.hypot(np.diff(grid.edges) * grid.bin_hz, spread) / 2
+        reach = np.hypot(grid.widths * grid.bin_hz, spread) / 2
         known = min(hertz[-1] * _TRUSTED, grid.band_hz[-1]) if hertz[-1] < 0.98 * grid.band_hz[-1] else np.inf
         above = grid.band_hz > known
         low = np.where(above, 0.75 * known, np.maximum(grid.band_hz - reach, edges[0]))

@@ -24,7 +24,7 @@ class CallFinder(Stateful):
 
     def __init__(self, grid: Grid, settings: Settings, ahead: int) -> None:
         hertz, pace = grid.band_hz * np.float32(grid.time_scale), 4 * grid.hop / grid.window
-        self.zones = background.plan_zones(hertz, np.diff(grid.edges))
+        self.zones = background.plan_zones(hertz, grid.widths)
         self.memory = background.new_memory(self.zones)
         vars(self).update(self.memory._asdict())
         self.tuning = background.Tuning(

@@ -54,7 +54,7 @@ class _Notes:
     """A bounded sample of one animal's frames, and which of their cells lay in another's box too."""
 
     def __init__(self, grid: Grid) -> None:
-        self.kept, self.widths = Reservoir(max(_KEPT_VALUES // grid.bands, HEARD_ATOMS)), np.diff(grid.edges)
+        self.kept, self.widths = Reservoir(max(_KEPT_VALUES // grid.bands, HEARD_ATOMS)), grid.widths
         self.stood_out = False
 
     def offer(self, power: F2, share: F2, inside: np.ndarray, contested: np.ndarray) -> None:

@@ -57,7 +57,7 @@ def _context(settings: Mapping[str, Any]) -> Context:
 
 def _energy(audio: np.ndarray, grid: Grid) -> np.ndarray:
     power = np.concatenate([frames.power for frames in Framer(grid).push(audio[:, None])])
-    return np.asarray(power * np.diff(grid.edges).astype(np.float32))
+    return np.asarray(power * grid.widths.astype(np.float32))
 
 
 def draw_cells(mixture: Mixture, grid: Grid, rng: np.random.Generator) -> Cells:
