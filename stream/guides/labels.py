@@ -46,11 +46,10 @@ class Labels(Guide):
         self.start, self.end = self.start - short, self.end + short
         self.low = np.asarray(np.searchsorted(grid.band_hz, low))
         self.high = np.maximum(np.searchsorted(grid.band_hz, high), self.low + 1)
-        self.widths = grid.widths
 
     def _disputed(self, source: int, during: slice, bands: slice, power: F2, hints: Hints) -> np.ndarray:
         """For each hop of a box, how far the earlier hints are from letting its source dominate, 0 to 1."""
-        inside = power[during, bands] * self.widths[bands]
+        inside = power[during, bands] * self.grid.widths[bands]
         given = hints.share[during, source, bands] * (hints.confidence[during, source, bands] > 0)
         return np.interp((given * inside).sum(axis=1) / (inside.sum(axis=1) + 1e-30), _AGREED, (1, 0))
 

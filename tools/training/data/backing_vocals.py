@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.ndimage import median_filter, uniform_filter1d
 
-from .midi import SCALE, Random, nearest_degree
+from .midi import SCALE, Random, in_triad, nearest_degree
 from .noises import wander
 from .periods import STEP, Delivery, Take, analyse, perform
 from .singer import POINTS, line_of, vowels_of
@@ -83,21 +83,18 @@ def held(rng: Random, sound: np.ndarray, *, spoken: bool) -> np.ndarray:
     chord = np.repeat(np.arange(len(lengths)), lengths)[:_COUNT]
     roots, vowels = rng.integers(7, size=len(lengths)), vowels_of(take)
     vowel = rng.choice(rng.choice(vowels, rng.integers(1, 4)), len(lengths))[chord]
-    # Singers breathe between chords, and sit some out.
-    left = (np.cumsum(lengths)[chord] - POINTS) * STEP
-    sounding = (left > rng.choice([0, 0.1, 0.25], len(lengths))[chord]) & (rng.random(len(lengths)) < 0.8)[
-        chord
-    ]
+    seconds_left = (np.cumsum(lengths)[chord] - POINTS) * STEP
+    breaths, joins_in = rng.choice([0, 0.1, 0.25], len(lengths)), rng.random(len(lengths)) < 0.8
+    sounding = (seconds_left > breaths[chord]) & joins_in[chord]
     even = np.exp(np.median(take.loudness[vowels]) - take.loudness[vowel])
-    gain = uniform_filter1d(
-        sounding * even * np.exp(0.15 * wander(rng, _COUNT, 80)), int(rng.integers(8, 40))
-    )
+    swell = np.exp(0.15 * wander(rng, _COUNT, 80))
+    gain = uniform_filter1d(sounding * even * swell, int(rng.integers(8, 40)))
     part = line._replace(place=vowel + 2 * wander(rng, _COUNT, 40), gain=gain, rough=0.3 * line.rough)
 
     def degrees() -> np.ndarray:
         centre = nearest_degree(np.clip(np.median(line.pitch) + rng.normal(3, 4), 48, 76))
         near = centre + np.arange(-2, 3)
-        in_chord = np.isin((near - roots[:, None]) % 7, (0, 2, 4))
+        in_chord = in_triad(near, roots[:, None])
         return np.asarray(near[(in_chord * rng.uniform(0.5, 1, len(near))).argmax(axis=1)][chord])
 
     return _joined(rng, take, line, lambda: _section(rng, take, part, degrees, rng.uniform(0.7, 2)))

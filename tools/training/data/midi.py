@@ -38,6 +38,11 @@ def nearest_degree(pitch: np.ndarray | float) -> np.ndarray:
     return np.asarray(np.abs(np.subtract.outer(pitch, SCALE)).argmin(axis=-1))
 
 
+def in_triad(degrees: np.ndarray, root: np.ndarray | np.integer | int) -> np.ndarray:
+    """Which of these places in `SCALE` belong to the chord on `root`."""
+    return np.isin((degrees - root) % 7, (0, 2, 4))
+
+
 def melody(rng: Random, centre: float, seconds: float) -> list[Note]:
     """Phrases that move mostly by step, with rests between them."""
     home = degree = int(nearest_degree(centre))
@@ -63,7 +68,7 @@ def _in_harmony(rng: Random, centre: float, score: int) -> list[Note]:
     beat, notes = 0.25 * 4 ** shared.random(), list[Note]()
     while time < PIECE_SECONDS:
         length, root = min(beat * shared.choice([1, 1, 1, 2, 3]), PIECE_SECONDS - time), shared.integers(7)
-        chord = SCALE[np.isin((np.arange(len(SCALE)) - root) % 7, (0, 2, 4))]
+        chord = SCALE[in_triad(np.arange(len(SCALE)), root)]
         pitch = int(chord[np.abs(chord - (pitch + centre) / 2 - rng.normal(0, 3)).argmin()])
         if (chance := rng.random()) < 0.2:  # with a passing note
             passing = int(SCALE[np.searchsorted(SCALE, pitch) + rng.choice([-1, 1])])

@@ -90,15 +90,12 @@ def _in_tune(rng: Random, take: Take) -> tuple[np.ndarray, np.ndarray, np.ndarra
     return place, pitch, np.zeros(count)
 
 
-def _delivered(rng: Random, place: np.ndarray, pitch: np.ndarray, level: np.ndarray) -> Delivery:
+def line_of(rng: Random, take: Take, *, spoken: bool, drift: float = 1.0) -> Delivery:
+    """With little `drift`, speech sings as steadily as a studio's tuner leaves it. Singing keeps its own."""
+    place, pitch, level = _syllable_a_note(rng, take, drift) if spoken else _in_tune(rng, take)
     formants, rasp = 2 ** rng.normal(0.04, 0.09), rng.choice([0, 0, 0.15, 0.4, 1.0])
     rough = rasp * np.clip(0.4 + 0.5 * wander(rng, len(POINTS), 60), 0, 1)
     return Delivery(place, pitch, uniform_filter1d(np.exp(level), 3), rough, formants)
-
-
-def line_of(rng: Random, take: Take, *, spoken: bool, drift: float = 1.0) -> Delivery:
-    """With little `drift`, speech sings as steadily as a studio's tuner leaves it. Singing keeps its own."""
-    return _delivered(rng, *(_syllable_a_note(rng, take, drift) if spoken else _in_tune(rng, take)))
 
 
 def sing(rng: Random, speech: np.ndarray, drift: float = 1.0) -> np.ndarray:
