@@ -34,9 +34,10 @@ def _section(
 ) -> np.ndarray:
     """One to three singers. Each doubles the one before, or takes other `degrees`."""
     notes, singers = degrees(), []
-    for _ in range(rng.choice([1, 1, 2, 2, 3])):
+    for number in range(rng.choice([1, 1, 2, 2, 3])):
+        if number and rng.random() < 0.5:
+            notes = degrees()
         singers.append(_singer(rng, take, part._replace(pitch=_straight(rng, notes, drift))))
-        notes = notes if rng.random() < 0.5 else degrees()
     return np.asarray(sum(singers))
 
 
