@@ -10,6 +10,7 @@ import dataclasses
 import inspect
 import io
 import json
+import shutil
 import signal
 import sys
 import tarfile
@@ -24,20 +25,31 @@ import soundfile
 import unbraid.stream
 from unbraid.stream import Label, Separator
 from unbraid.stream.audio import source
+from unbraid.stream.config import registry
+from unbraid.stream.config.job import preset_names
+from unbraid.stream.config.settings import EngineSettings
+from unbraid.stream.labels import raven
+from unbraid.stream.separator import prepare
 from unbraid.tools.cli import COMMANDS, main
 
 RATE, SECONDS = 8000, 4
 CUT = 18_123  # samples before a checkpoint, which falls within a hop
-RUN = "separate stereo.wav --preset denoise --activity --gain noise=-12 --bits 16 --duration 2.5 --latency 64"
+RUNS = {
+    "denoise": "stereo.wav --preset denoise --activity --gain noise=-12 --bits 16 --duration 2.5 --latency 64",
+    "field": "mono.wav --preset field --activity-format raven --format flac --latency 400",
+}
+TRAINING = "train a=sources/a b=sources/b --network small.yaml -o trained.guide"
+SMALL_NETWORK = """\
+window: 0.032
+cells: [[32, 1]]
+layers:
+  groups: {reshape: cues, rows: 4}
+  heard: {dense: groups, width: 16, bias: rows, relu: true}
+  kept: {memory: heard}
+  out: {dense: kept, width: 8, bias: rows}
+  logits: {reshape: out, rows: 32}
+"""
 LABELS = [Label(0.2, 1.2, "a", 300, 2500), Label(1.5, 2.4, "b"), Label(3.1, 3.6, "a")]
-
-
-def _internal(*homes):
-    """The first of these modules that this release has."""
-    for home in homes[:-1]:
-        with contextlib.suppress(ModuleNotFoundError):
-            return import_module(f"unbraid.stream.{home}")
-    return import_module(f"unbraid.stream.{homes[-1]}")
 
 
 def _command(words):
@@ -69,10 +81,15 @@ def _write_audio():
 
 
 def _write_guide():
-    """The smallest shape that a guide may have, with random weights in every layer."""
+    """A training run that can go on, and a guide with random weights in every layer."""
+    for name in "ab":
+        Path(f"sources/{name}").mkdir(parents=True)
+        shutil.copy(f"{name}.wav", f"sources/{name}")
+    Path("small.yaml").write_text(SMALL_NETWORK)
+    _command(f"{TRAINING} --updates 3")
     rng = np.random.default_rng(0)
-    with zipfile.ZipFile(Path(__file__).parent / "stored/guide-1") as small:
-        header = small.read("unbraid.json")
+    with zipfile.ZipFile("trained.guide") as trained:
+        header = trained.read("unbraid.json")
     with zipfile.ZipFile("own.guide", "w") as guide:
         guide.writestr("unbraid.json", header)
         for name, (dtype, shape) in json.loads(header)["arrays"].items():
@@ -82,21 +99,33 @@ def _write_guide():
 def _write_checkpoints(presets):
     own = {"learned.guide": "own.guide", "guides": "learned", "model": "hints", "window": 0.064, "hop": 0.016}
     # Short look-aheads and few atoms keep the files small.
-    few = {"settings": {"nmf.atoms": 16, "nmf.example_atoms": 16}, "latency_ms": 200}
+    few = {"settings": {"nmf.atoms": 16, "nmf.example_atoms": 16}, "latency_ms": 160}
     untrained = {"guides": "melody,noise-floor", "nmf.beta": 0, "nmf.exponent": 2, "nmf.atoms": 8}
-    jobs = {name: ("mono", {"preset": name, "latency_ms": 400}) for name in presets} | {
+    latencies = dict.fromkeys(presets, 400) | dict.fromkeys(("band", "denoise", "group-sparse"), 160)
+    jobs = {name: ("mono", {"preset": name, "latency_ms": latencies[name]}) for name in presets} | {
         "examples": ("mono", {"examples": {"a": "a.wav"}, **few}),
         "labels": ("mono", {"labels": LABELS, **few}),
-        "lead": ("stereo", {"preset": "lead"}),
-        "denoise-live": ("stereo", {"preset": "denoise", "latency_ms": 32, "examples": {"noise": "b.wav"}}),
+        "lead": ("stereo", {"preset": "lead", "latency_ms": 100}),
+        "denoise-live": ("stereo", {"preset": "denoise", "latency_ms": 32, "examples": {"voice": "a.wav"}}),
         "untrained": ("mono", {"settings": untrained}),
         "own-guide": ("mono", {"settings": own}),
+        "lead-example": (
+            "stereo",
+            {"preset": "lead", "examples": {"lead": "a.wav"}, **few, "latency_ms": 100},
+        ),
+        "band-example": ("mono", {"preset": "band", "examples": {"vocals": "a.wav"}, **few}),
+        "talker": ("mono", {"preset": "talker", "examples": {"voice": "a.wav"}, **few}),
+        "field-example": ("mono", {"preset": "field", "examples": {"a": "a.wav"}, "latency_ms": 400}),
+        "turns-example": (
+            "mono",
+            {"preset": "group-sparse", "examples": {"source1": "a.wav"}, "latency_ms": 100},
+        ),
     }
     for name, (recording, job) in jobs.items():
         audio = soundfile.read(f"{recording}.wav", dtype="float32")[0]
         separator = Separator(RATE, 1 if audio.ndim == 1 else 2, **job)
         if "labels" in job:  # as the command does, so that the state holds what it learned beforehand
-            separator._study(lambda start, end, x=audio: [x[round(start * RATE) : round(end * RATE)]])
+            prepare(separator, lambda start, end, x=audio: [x[round(start * RATE) : round(end * RATE)]])
         separator.process(audio[:CUT])
         separator.save(f"{name}.checkpoint")
         soundfile.write(
@@ -105,9 +134,9 @@ def _write_checkpoints(presets):
         yield name, {"input": f"{recording}.wav", "sources": separator.sources, "latency": separator.latency}
 
 
-def _write_runs():
+def _write_runs(name, words):
     """A finished run, and the same one stopped by Ctrl-C."""
-    _command(f"{RUN} -o finished")
+    _command(f"separate {words} -o finished-{name}")
     process, blocks = Separator.process, iter(range(10**6))
 
     def interrupting(separator, block):
@@ -119,7 +148,7 @@ def _write_runs():
         mock.patch.object(source, "_BLOCK_VALUES", 999),
         mock.patch.object(Separator, "process", interrupting),
     ):
-        assert main(f"{RUN} -o unfinished".split()) == 130
+        assert main(f"separate {words} -o unfinished-{name}".split()) == 130
 
 
 def flags(command):
@@ -157,10 +186,10 @@ def _python():
         yield f"Analyzer.{member}", parameters(getattr(unbraid.stream.Analyzer, member))
 
 
-def _settings(registry):
+def _settings():
     """For each key, its default and the ends of its range, or all its choices."""
     sections = {f"{name}.": registry.load(name).Settings for name in registry.SECTIONS}
-    sections[""] = _internal("config.settings", "settings").EngineSettings
+    sections[""] = EngineSettings
     for prefix, section in sections.items():
         for field in dataclasses.fields(section):
             ends = [field.metadata[end] for end in ("low", "high") if np.isfinite(field.metadata[end])]
@@ -170,20 +199,25 @@ def _settings(registry):
 
 
 def _pin():
-    presets = _internal("config.job", "job").preset_names()
+    presets = preset_names()
     _write_audio()
     _write_guide()
-    _write_runs()
+    # A table of calls holds its recording's whole path.
+    with mock.patch.object(raven, "text_cell", lambda text, _: text.replace(str(Path.cwd()), "/card")):
+        for run in RUNS.items():
+            _write_runs(*run)
     _command("learn a.wav -o a.profile")
+    _command("learn a.wav --preset field -o calls.profile")
     for name in presets:
         Path(f"{name}.yaml").write_text(_command(f"presets {name}"))
     record = {
         "cut": CUT,
-        "run": RUN,
+        "runs": RUNS,
+        "training": TRAINING,
         "presets": {name: Separator(RATE, preset=name).sources for name in presets},
         "checkpoints": dict(_write_checkpoints(presets)),
         "flags": {command: flags(command) for command in COMMANDS},
-        "settings": dict(_settings(_internal("config.registry", "registry"))),
+        "settings": dict(_settings()),
         "python": dict(_python()),
     }
     lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in record.items())
