@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from .errors import InputError, UnbraidError, UnbraidWarning
-from .labels.label import Label
+from .label import Label
 
 if TYPE_CHECKING:
     from .analyzer import Analyzer

@@ -16,7 +16,7 @@ from .engine.grid import plan
 from .engine.partials import PartialTracker
 from .engine.stage import Context, Frames
 from .engine.state import Delay
-from .labels.label import Label
+from .label import Label
 from .models.source_filter import SourceFilter
 from .separator import Path, Separator, context_of, framer_of, pipeline_of
 

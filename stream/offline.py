@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from . import limits
-from .audio.reader import open_audio
 from .engine.blocks import as_frames
 from .errors import InputError
-from .labels.label import Label
+from .files.audio.reader import open_audio
+from .label import Label
 from .separator import Path, Separator, prepare, samples_seen
 
 Stems = dict[str, np.ndarray]
@@ -58,7 +58,7 @@ def separate(
                 raise InputError(f"{audio} is at {reader.samplerate} Hz, not {samplerate!r}")
             rate, frames, flat = reader.samplerate, reader.read(), reader.channels == 1
         if isinstance(labels, str | os.PathLike):
-            from .labels.files import read_labels
+            from .files.labels.files import read_labels
 
             labels = read_labels(labels, rate, audio)
     elif samplerate is None:

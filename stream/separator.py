@@ -20,11 +20,11 @@ from .engine.pipeline import Pipeline
 from .engine.stage import Context
 from .engine.state import Delay, Stateful
 from .errors import UnbraidWarning
+from .files.stored.checkpoint import Checkpoint, reading
 from .guides.labels import Labels
-from .labels.label import Label
+from .label import Label
 from .learning.priming import Excerpts, one_channel, prime_with
-from .storage.checkpoint import Checkpoint, reading
-from .storage.profile import Profile
+from .profile import Profile
 
 Path = str | os.PathLike[str]
 
@@ -63,7 +63,7 @@ class Separator(Stateful):
         sources: int | None = None,
     ) -> None:
         if isinstance(labels, str | os.PathLike):
-            from .labels.files import read_labels
+            from .files.labels.files import read_labels
 
             labels = read_labels(labels, samplerate)
         marks = [Label(*label) for label in labels or ()]

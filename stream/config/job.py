@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError, unknown
+from ..names import check_file_name, check_sources
 from . import registry
-from .names import check_file_name, check_sources
 from .settings import EngineSettings, coerce
 from .yaml_file import Entry, read_config, spell_key
 
 if TYPE_CHECKING:
-    from ..storage.network_file import GuideFile
+    from ..files.stored.guide import GuideFile
 
 CONFIGS = Path(__file__).parents[2] / "configs"
 
@@ -40,7 +40,7 @@ class Job:
 
     def network(self, name: str) -> "GuideFile":
         """A trained guide. Each is read once, and a checkpoint holds those that were."""
-        from ..storage.network_file import GuideFile
+        from ..files.stored.guide import GuideFile
 
         if name not in self.networks:
             self.networks[name] = GuideFile.load(name)

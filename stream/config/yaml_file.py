@@ -9,7 +9,7 @@ import yaml
 
 from .. import limits
 from ..errors import InputError, UnbraidWarning
-from ..storage.text import read_text
+from ..files.text import read_text
 from .registry import SECTIONS
 
 VERSION = 1

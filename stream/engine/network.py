@@ -12,7 +12,7 @@ from ...core.network.cells import STEP_SECONDS, sharpness
 from ...core.network.program import assemble
 from ...core.signal import downmix, fft, stft
 from ..errors import InputError
-from ..storage.network_file import GuideFile
+from ..files.stored.guide import GuideFile
 from .stage import Context, Frames
 from .state import Stateful
 

@@ -5,7 +5,7 @@ import numpy as np
 from ...core.compile.kernel import C3, F3
 from ...core.signal import stft
 from ..config import registry
-from ..storage.profile import Profile
+from ..profile import Profile
 from .stage import Context, Frames, Guide, Hints, Model
 from .state import Delay, Stateful
 

@@ -17,7 +17,7 @@ from .grid import Grid
 from .state import Stateful
 
 if TYPE_CHECKING:
-    from ..storage.profile import Profile
+    from ..profile import Profile
 
 
 @dataclass(frozen=True)

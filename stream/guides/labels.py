@@ -9,7 +9,7 @@ from ...core.compile.kernel import F2
 from ..config.settings import setting
 from ..engine.stage import Context, Frames, Guide, Hints
 from ..errors import InputError
-from ..labels.label import Label
+from ..label import Label
 
 _DOMINANT = 0.95  # a box's share: others still sound faintly inside it
 _AGREED = (0.5, 0.85)  # part of a box's power that earlier hints give its source: overruled, and left alone

@@ -8,12 +8,12 @@ import numpy as np
 from ...core.compile.kernel import F3
 from ...core.signal import stereo
 from ..config.settings import setting
+from ..engine.dictionary_features import CONSULT_SECONDS, Explainer
 from ..engine.network import RunningNetwork
 from ..engine.stage import Context, Frames, Guide, Hints, Model
 from ..engine.state import Delay
 from ..errors import InputError, UnbraidWarning
-from ..learning.explainer import CONSULT_SECONDS, Explainer
-from ..storage.profile import Profile
+from ..profile import Profile
 from .taught import Taught
 
 _MISJUDGED, _STANDING = (0.5, 0.6), (1.0, 0.05)  # part of an example given away; what is left of its say

@@ -13,7 +13,7 @@ from ...core.network import affinity
 from ..config.settings import setting
 from ..engine.stage import Context, Frames, Guide, Hints
 from ..engine.state import Delay
-from ..storage.profile import Profile
+from ..profile import Profile
 from .learned import Annotator
 
 _ATOMS = 64  # of each example

@@ -13,11 +13,11 @@ import numpy as np
 from ...core.compile.kernel import F2, F3, I1, kernel
 from ...core.network import evidence
 from ..config.settings import setting
+from ..engine.dictionary_features import CONSULT_SECONDS, Explainer
 from ..engine.network import RunningNetwork
 from ..engine.stage import Context, Frames, Guide, Hints, Model
 from ..engine.state import Delay
 from ..errors import InputError, UnbraidWarning
-from ..learning.explainer import CONSULT_SECONDS, Explainer
 
 _WITH_MORE_SOURCES = 0.25  # of its confidence: it was trained on pairs
 _LEAST_SECONDS = 5.0  # of sound, before an example that matches none of it is doubted

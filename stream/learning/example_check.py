@@ -13,8 +13,8 @@ from ..engine.grid import Grid, example_grid
 from ..engine.network import RunningNetwork
 from ..engine.stage import Context
 from ..errors import UnbraidWarning
-from ..storage.network_file import GuideFile
-from ..storage.profile import Profile
+from ..files.stored.guide import GuideFile
+from ..profile import Profile
 from .stand_in import talker
 
 _OPENING_SECONDS, _TRIAL_SECONDS = 10, 4

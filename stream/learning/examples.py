@@ -20,10 +20,10 @@ from ..engine.framer import Framer
 from ..engine.grid import Grid, example_grid
 from ..engine.stage import Context, Frames, Hints
 from ..errors import InputError, UnbraidWarning
+from ..files.stored.archive import is_archive
+from ..files.stored.guide import shipped_names
 from ..models.nmf import Settings
-from ..storage.archive import is_archive
-from ..storage.network_file import shipped_names
-from ..storage.profile import Profile
+from ..profile import Profile
 from .example_check import ExampleCheck
 from .reservoir import Reservoir
 
@@ -114,7 +114,7 @@ def learn_profile(
     recordings: Iterable[Path], job: Job, progress: Callable[[float], None] | None = None
 ) -> Profile:
     """One profile from all `recordings`, at the first one's sample rate. `progress` gets the seconds done."""
-    from ..audio.reader import open_audio
+    from ..files.audio.reader import open_audio
 
     paths = list(recordings)
     with open_audio(paths[0]) as first:

@@ -17,7 +17,7 @@ from ..engine.stage import Context, Hints
 from ..errors import UnbraidWarning
 from ..guides.labels import Labels
 from ..guides.line import Line
-from ..labels.label import Label
+from ..label import Label
 from ..models.nmf import Settings
 from .examples import distil
 from .priming import Excerpts, frames_of

@@ -18,7 +18,7 @@ from ..engine.state import Delay
 from .group_sparse_published import PublishedGroupSparse
 
 if TYPE_CHECKING:
-    from ..storage.profile import Profile
+    from ..profile import Profile
 
 WEIGHTS = (0.001, 0.003, 0.01, 0.03)
 _PASSES = 20

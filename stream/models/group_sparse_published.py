@@ -13,7 +13,7 @@ from ..engine.stage import Context, Hints, Model
 from ..errors import InputError
 
 if TYPE_CHECKING:
-    from ..storage.profile import Profile
+    from ..profile import Profile
     from .group_sparse import Settings
 
 _NEW_HOP_PASSES = 10

@@ -13,7 +13,7 @@ from .. import limits
 from ..config.settings import setting
 from ..engine.stage import Context, Hints, Model
 from ..errors import InputError
-from ..storage.profile import Profile
+from ..profile import Profile
 
 _DICTIONARY = ("atoms", "status", "traces", "statistics", "clock")
 _REPLAYED_FRAMES, _REPLAYED_SECONDS = 512, 8.0  # the reservoir is then the long memory

@@ -13,7 +13,7 @@ from ..engine.stage import Context, Hints, Model
 from ..errors import InputError
 
 if TYPE_CHECKING:
-    from ..storage.profile import Profile
+    from ..profile import Profile
 
 _REMEMBERED = 128  # frames
 _TALLIED = 256  # the atoms follow about this many of the latest fitted frames

@@ -23,13 +23,13 @@ import soundfile
 from recordings import warble
 from tagged import album_tag, chunk, id3_tag, recorder_wav, wav_bytes
 from unbraid.stream import Separator, UnbraidError
-from unbraid.stream.audio.metadata import flac, id3, vorbis, wav
-from unbraid.stream.audio.reader import open_audio
 from unbraid.stream.config.job import resolve
-from unbraid.stream.labels.files import read_labels
-from unbraid.stream.storage.archive import read_archive, write_archive
-from unbraid.stream.storage.network_file import GuideFile
-from unbraid.stream.storage.profile import Profile
+from unbraid.stream.files.audio.metadata import flac, id3, vorbis, wav
+from unbraid.stream.files.audio.reader import open_audio
+from unbraid.stream.files.labels.files import read_labels
+from unbraid.stream.files.stored.archive import read_archive, write_archive
+from unbraid.stream.files.stored.guide import GuideFile
+from unbraid.stream.profile import Profile
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the caps need Linux")
 ROUNDS, SEED = int(os.environ.get("UNBRAID_FUZZ_ROUNDS", 120)), int(os.environ.get("UNBRAID_FUZZ_SEED", 0))

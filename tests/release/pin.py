@@ -24,13 +24,13 @@ import numpy as np
 import soundfile
 import unbraid.stream
 from unbraid.stream import Label, Separator
-from unbraid.stream.audio import source
 from unbraid.stream.config import registry
 from unbraid.stream.config.job import preset_names
 from unbraid.stream.config.settings import EngineSettings
-from unbraid.stream.labels import raven
+from unbraid.stream.files.audio import source
 from unbraid.stream.separator import prepare
 from unbraid.tools.cli import COMMANDS, main
+from unbraid.tools.separate import selection_table as raven
 
 RATE, SECONDS = 8000, 4
 CUT = 18_123  # samples before a checkpoint, which falls within a hop

@@ -4,9 +4,9 @@ from signals import duo, run
 from unbraid.stream import InputError, Separator
 from unbraid.stream.config.job import CONFIGS
 from unbraid.stream.engine.state import Delay
+from unbraid.stream.files.stored.archive import write_archive
+from unbraid.stream.files.stored.guide import GuideFile
 from unbraid.stream.learning.reservoir import Reservoir
-from unbraid.stream.storage.archive import write_archive
-from unbraid.stream.storage.network_file import GuideFile
 
 EVEN = {"guides": [], "model": "hints"}  # no opinion, so each stem is half of the input
 

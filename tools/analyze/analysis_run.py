@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from ...stream.analyzer import PARTIAL, RESONANCE, Analysis, Analyzer, finds_resonances, separator_of
-from ...stream.audio.reader import Reader, open_audio
-from ...stream.audio.wav import WavWriter
-from ...stream.config.names import file_name
 from ...stream.errors import InputError, UnbraidError
-from ...stream.labels.files import with_own_labels
-from ...stream.storage.atomic import check_writable
+from ...stream.files.atomic import check_writable
+from ...stream.files.audio.reader import Reader, open_audio
+from ...stream.files.audio.wav import WavWriter
+from ...stream.files.labels.files import with_own_labels
+from ...stream.names import file_name
 from ..separate.file_run import expected_frames, study
 from ..separate.folder_lock import locked
 from ..separate.plots import spectrogram

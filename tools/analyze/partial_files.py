@@ -7,7 +7,7 @@ from typing import BinaryIO
 import numpy as np
 
 from ...core.sinusoids import csv_digits
-from ...stream.labels.spreadsheet import text_cell
+from ...stream.files.labels.spreadsheet import text_cell
 
 _DECIMALS = {
     "time": 6,

@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from ...stream import limits
-from ...stream.config.names import check_distinct, check_file_name, check_source_name
 from ...stream.errors import InputError
-from ...stream.labels.files import MAX_BYTES, LabelFile, format_labels, read_label_file, tidy_name
-from ...stream.labels.label import Label
-from ...stream.storage.atomic import replacing
+from ...stream.files.atomic import replacing
+from ...stream.files.labels.files import MAX_BYTES, LabelFile, format_labels, read_label_file, tidy_name
+from ...stream.label import Label
+from ...stream.names import check_distinct, check_file_name, check_source_name
 from ..terminal.progress import say
 
 

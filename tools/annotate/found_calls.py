@@ -6,12 +6,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ...stream.audio.reader import Reader
 from ...stream.config.job import resolve
+from ...stream.detection.calls import CallOutliner, Selection
 from ...stream.errors import InputError, UnbraidError
-from ...stream.labels.files import own_entries, read_entries
-from ...stream.labels.label import Label
-from ...stream.labels.selections import CallOutliner, Selection
+from ...stream.files.audio.reader import Reader
+from ...stream.files.labels.files import own_entries, read_entries
+from ...stream.label import Label
 from ...stream.offline import aligned
 from ...stream.separator import Separator, context_of, prepare
 from ..cli import describe

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ...core.compile.kernel import F2, F3
-from ...stream.audio.reader import Reader
-from ...stream.labels.label import Label
+from ...stream.files.audio.reader import Reader
+from ...stream.label import Label
 from ...stream.offline import aligned
 from ...stream.separator import Separator, prepare
 

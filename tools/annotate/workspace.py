@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from ...stream.audio.reader import Reader, open_audio
-from ...stream.audio.wav import WavWriter
 from ...stream.config.job import resolve
 from ...stream.config.yaml_file import read_config
 from ...stream.errors import InputError, UnbraidError
-from ...stream.labels.label import Label
+from ...stream.files.audio.reader import Reader, open_audio
+from ...stream.files.audio.wav import WavWriter
+from ...stream.label import Label
 from ..terminal.progress import Progress, say
 from . import spectrogram
 from .document import Document

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from ...stream.detection.calls import CallOutliner
 from ...stream.errors import InputError
-from ...stream.labels.label import Label
-from ...stream.labels.selections import CallOutliner
+from ...stream.label import Label
 from ...stream.offline import aligned, separate
 from ...stream.separator import Separator, context_of
 from ..evaluate.scores import si_sdr

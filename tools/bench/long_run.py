@@ -13,8 +13,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ...stream.audio.reader import open_audio
-from ...stream.audio.wav import WavWriter
+from ...stream.files.audio.reader import open_audio
+from ...stream.files.audio.wav import WavWriter
 from ...stream.separator import Separator
 from ..evaluate.scores import si_sdr
 from ..separate.file_run import separate_file

@@ -15,8 +15,8 @@ import numpy as np
 import soxr
 
 from ...core.signal import stft
-from ...stream.audio.reader import open_audio
 from ...stream.errors import InputError, UnbraidError
+from ...stream.files.audio.reader import open_audio
 from ...stream.offline import separate
 from ...stream.separator import Separator, context_of
 from ..cli import main

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ...stream.audio.wav import WavWriter
+from ...stream.files.audio.wav import WavWriter
 from ...stream.separator import Separator
 from .table import print_table
 from .timing import mixture, song, speed

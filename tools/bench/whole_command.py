@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ...stream.audio.wav import WavWriter
 from ...stream.errors import UnbraidError
+from ...stream.files.audio.wav import WavWriter
 
 IMPORTS = ("-c", "import numpy, soundfile, yaml")
 """The least that any Python program for audio takes to start."""

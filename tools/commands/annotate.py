@@ -51,7 +51,7 @@ def _open_browser(url: str) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ...stream.storage.atomic import check_writable
+    from ...stream.files.atomic import check_writable
     from ..annotate.document import labels_beside
     from ..annotate.server import Server
     from ..annotate.workspace import Workspace

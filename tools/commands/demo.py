@@ -19,8 +19,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ...stream.audio.reader import open_audio
-    from ...stream.audio.wav import WavWriter
+    from ...stream.files.audio.reader import open_audio
+    from ...stream.files.audio.wav import WavWriter
     from ..demo.page import write_page
     from ..demo.scenes import scenes
     from ..demo.song import SAMPLERATE, synthesise

@@ -38,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _total_seconds(paths: list[str]) -> float | None:
     """Opening every file first also finds a bad one before hours are spent on the others."""
-    from ...stream.audio.reader import open_audio
+    from ...stream.files.audio.reader import open_audio
 
     lengths = []
     for path in paths:
@@ -52,8 +52,8 @@ def _total_seconds(paths: list[str]) -> float | None:
 def run(args: argparse.Namespace) -> int:
     from ...stream.config.job import resolve
     from ...stream.config.yaml_file import read_config
+    from ...stream.files.atomic import check_writable
     from ...stream.learning.examples import hear_with_shipped_guides, learn_profile
-    from ...stream.storage.atomic import check_writable
 
     paths = [path for path, _ in recordings(args.audio)]
     settings = pairs(args.set, "--set", "KEY=VALUE")

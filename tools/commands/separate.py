@@ -112,10 +112,10 @@ def _request(args: argparse.Namespace) -> "Request":
 
 def _check_job(request: "Request") -> None:
     """Say once what would be wrong for every file."""
-    from ...stream.audio.pcm import Layout
     from ...stream.config.job import resolve
     from ...stream.engine.grid import plan as plan_grid
-    from ...stream.labels.files import names_in
+    from ...stream.files.audio.pcm import Layout
+    from ...stream.files.labels.files import names_in
 
     keywords, usual_rate = dict(request.job), 44100
     examples, labels = keywords.pop("examples"), keywords.pop("labels")
@@ -202,7 +202,7 @@ def _single_task(args: argparse.Namespace, request: "Request") -> Task:
 
 
 def _check_joined_table(output: Path, request: "Request") -> None:
-    from ...stream.storage.atomic import check_writable
+    from ...stream.files.atomic import check_writable
     from ..separate.stem_folder import SELECTIONS
 
     table, labels = output / SELECTIONS, request.job.get("labels")

@@ -72,7 +72,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def _average(args: argparse.Namespace) -> int:
-    from ...stream.storage.atomic import check_writable
+    from ...stream.files.atomic import check_writable
     from ..training.average import average
 
     training = (args.folders, args.recipe, args.data, args.start, args.network, args.resume, args.updates)
@@ -106,7 +106,7 @@ def _source_names(args: argparse.Namespace) -> tuple[str, ...]:
 
 def _first_weights(args: argparse.Namespace, sources: int) -> "Twin":
     """With both --from and --network, the layers that agree in name and size keep their weights."""
-    from ...stream.storage.network_file import GuideFile
+    from ...stream.files.stored.guide import GuideFile
     from ..training.network.description import read_architecture
     from ..training.network.twin import Twin
 
@@ -129,7 +129,7 @@ def _first_weights(args: argparse.Namespace, sources: int) -> "Twin":
 
 
 def _write_config(config: Path, guide: Path, names: tuple[str, ...], window: float) -> None:
-    from ...stream.storage.atomic import replacing
+    from ...stream.files.atomic import replacing
 
     lines = ["version: 1", "preset: lead", f"sources: {json.dumps(names, ensure_ascii=False)}"]
     lines += [
@@ -142,7 +142,7 @@ def _write_config(config: Path, guide: Path, names: tuple[str, ...], window: flo
 
 
 def run(args: argparse.Namespace) -> int:
-    from ...stream.storage.atomic import check_writable
+    from ...stream.files.atomic import check_writable
 
     if args.average:
         return _average(args)

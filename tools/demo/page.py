@@ -12,7 +12,7 @@ import numpy as np
 import soundfile
 
 from ...stream import separate
-from ...stream.storage.atomic import replacing
+from ...stream.files.atomic import replacing
 from ..evaluate.scores import si_sdr
 from ..separate import plots
 from .scenes import Scene

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...stream import limits
-from ...stream.audio.reader import Reader, open_audio
 from ...stream.errors import InputError, UnbraidWarning
+from ...stream.files.audio.reader import Reader, open_audio
 from ..separate.inputs import EXTENSIONS
 from ..terminal.progress import Progress
 from .scores import Correlations

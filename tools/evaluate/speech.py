@@ -11,8 +11,8 @@ import soxr
 from pesq import PesqError, pesq
 from pystoi import stoi
 
-from ...stream.audio.reader import open_audio
 from ...stream.errors import InputError
+from ...stream.files.audio.reader import open_audio
 from .evaluation import in_step, sources_in
 
 _RATE = 16000

@@ -9,15 +9,15 @@ from pathlib import Path
 
 import numpy as np
 
-from ...stream.audio.reader import Reader, open_audio
 from ...stream.config.job import Job
-from ...stream.config.names import check_distinct, file_name
 from ...stream.errors import InputError, UnbraidWarning
-from ...stream.labels.files import Entry, read_entries, usable_entries
-from ...stream.labels.label import Label
-from ...stream.labels.recordings import entry_for, same_ending
+from ...stream.files.atomic import check_writable
+from ...stream.files.audio.reader import Reader, open_audio
+from ...stream.files.labels.files import Entry, read_entries, usable_entries
+from ...stream.files.labels.recordings import entry_for, same_ending
+from ...stream.label import Label
 from ...stream.models.field.study import BoxStudy
-from ...stream.storage.atomic import check_writable
+from ...stream.names import check_distinct, file_name
 from ..terminal.progress import Progress, say
 
 

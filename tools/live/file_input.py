@@ -3,8 +3,8 @@
 import threading
 import time
 
-from ...stream.audio.reader import open_audio
 from ...stream.errors import UnbraidError
+from ...stream.files.audio.reader import open_audio
 from .buffers import Capture
 
 _PERIOD_SECONDS = 0.01

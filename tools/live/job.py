@@ -6,7 +6,7 @@ from typing import Any
 from ...stream.config.job import resolve
 from ...stream.config.yaml_file import read_config, spell_key
 from ...stream.errors import InputError
-from ...stream.labels.files import read_labels
+from ...stream.files.labels.files import read_labels
 from ...stream.separator import Separator
 from ..terminal.job_flags import pairs
 from .engine import Lesson

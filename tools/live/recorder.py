@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from ...core.compile.kernel import F3
-from ...stream.audio.wav import WavWriter
-from ...stream.config.names import file_name
 from ...stream.errors import InputError
+from ...stream.files.audio.wav import WavWriter
+from ...stream.names import file_name
 
 _BATCH_SECONDS = 0.25  # the most that a killed process loses
 

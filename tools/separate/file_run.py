@@ -6,13 +6,13 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import NamedTuple
 
-from ...stream.audio.encoding import check_recipe
-from ...stream.audio.formats import Cut, Recipe, choose_target
-from ...stream.audio.pcm import Layout
-from ...stream.audio.reader import Reader, open_audio
 from ...stream.errors import InputError, UnbraidError
+from ...stream.files.atomic import check_writable
+from ...stream.files.audio.encoding import check_recipe
+from ...stream.files.audio.formats import Cut, Recipe, choose_target
+from ...stream.files.audio.pcm import Layout
+from ...stream.files.audio.reader import Reader, open_audio
 from ...stream.separator import Separator, context_of, pipeline_of, prepare
-from ...stream.storage.atomic import check_writable
 from ..terminal.progress import clock
 from .folder_lock import locked
 from .request import Request
@@ -72,7 +72,7 @@ def expected_frames(reader: Reader, request: Request) -> int | None:
 def new_separator(reader: Reader, request: Request) -> Separator:
     job = request.job
     if job.get("labels"):  # a table may cover other recordings too
-        from ...stream.labels.files import with_own_labels
+        from ...stream.files.labels.files import with_own_labels
 
         job = with_own_labels(job, reader.name, reader.samplerate)
     return Separator(reader.samplerate, reader.channels, **job)

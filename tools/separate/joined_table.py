@@ -4,10 +4,10 @@ import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from ...stream.labels.raven import FILE_NAME, Part, join_tables
 from .file_run import open_input
 from .inputs import Task
 from .request import Request
+from .selection_table import FILE_NAME, Part, join_tables
 
 
 def _parts(tasks: Sequence[Task], request: Request) -> Iterator[Part]:

@@ -5,10 +5,10 @@ import os
 import struct
 import sys
 
-from ...stream.audio.dither import dithered
-from ...stream.audio.pcm import Layout, encode
-from ...stream.audio.wav import ENCODING_OF_BITS, endless_header
 from ...stream.errors import InputError, UnbraidError
+from ...stream.files.audio.dither import dithered
+from ...stream.files.audio.pcm import Layout, encode
+from ...stream.files.audio.wav import ENCODING_OF_BITS, endless_header
 from ...stream.offline import aligned
 from ..terminal.progress import Progress, say
 from .file_run import check_profiles, expected_frames, new_separator, open_input, save_profiles, study

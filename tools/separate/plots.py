@@ -10,9 +10,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ...core.signal import stft
-from ...stream.audio.reader import Reader, open_audio
-from ...stream.audio.resampling import resample
-from ...stream.storage.atomic import replacing
+from ...stream.files.atomic import replacing
+from ...stream.files.audio.reader import Reader, open_audio
+from ...stream.files.audio.resampling import resample
 from ..terminal.progress import clock
 
 _COLUMNS, _ROWS = 1100, 240

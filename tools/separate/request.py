@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from ...stream.audio.formats import SAME, check_suffix, choose_target, suffix_of
-from ...stream.audio.source import Form
 from ...stream.config.yaml_file import read_config, spell_key
 from ...stream.errors import InputError
+from ...stream.files.audio.formats import SAME, check_suffix, choose_target, suffix_of
+from ...stream.files.audio.source import Form
 
 _PIECE_BYTES = 2**18
 _MOST_PIECES = 1024

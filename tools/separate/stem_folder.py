@@ -9,13 +9,13 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ...stream.audio.formats import Recipe
-from ...stream.audio.metadata.wav import write_wav
-from ...stream.audio.reader import Reader
-from ...stream.audio.wav import WavWriter
-from ...stream.config.names import check_source_name, file_name
 from ...stream.errors import InputError
-from ...stream.storage.atomic import SCRATCH_PATTERN, replacing
+from ...stream.files.atomic import SCRATCH_PATTERN, replacing
+from ...stream.files.audio.formats import Recipe
+from ...stream.files.audio.metadata.wav import write_wav
+from ...stream.files.audio.reader import Reader
+from ...stream.files.audio.wav import WavWriter
+from ...stream.names import check_source_name, file_name
 from .request import Request, difference
 
 REMIX = "remix"
@@ -181,7 +181,7 @@ class StemFolder:
             if self._parts_are_stems:
                 os.replace(self.part(name), self.stem(name))
                 continue
-            from ...stream.audio.encoding import encode
+            from ...stream.files.audio.encoding import encode
 
             def report(part: float, number: int = number) -> None:
                 progress((number + part) / len(left))

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from ...stream import limits
-from ...stream.audio.reader import Reader
-from ...stream.audio.source import Blocks
-from ...stream.audio.wav import WavWriter
 from ...stream.errors import InputError, UnbraidWarning
+from ...stream.files.audio.reader import Reader
+from ...stream.files.audio.source import Blocks
+from ...stream.files.audio.wav import WavWriter
+from ...stream.files.stored.archive import read_archive, write_archive
 from ...stream.offline import Stems, without_delay
 from ...stream.separator import Separator, context_of, load_checkpoint, save_checkpoint
-from ...stream.storage.archive import read_archive, write_archive
 from .remix import Remix
 from .request import Request
 from .stem_folder import ACTIVITY, REMIX, StemFolder
@@ -42,13 +42,13 @@ class StemRun:
         self._writers: list[WavWriter] = []
         self._listeners: dict[str, Any] = {}  # they hear every stem, and have checkpoints of their own
         if request.activity:
-            from ...stream.labels.activity import Activity
+            from ...stream.detection.activity import Activity
 
             self._listeners["activity"] = Activity(
                 separator.samplerate, separator.channels, separator.sources
             )
         if request.selections:
-            from ...stream.labels.raven import SelectionTable
+            from .selection_table import SelectionTable
 
             table = SelectionTable(folder.path, context_of(separator), recording, request.start)
             self._listeners["selections"] = table
@@ -135,7 +135,7 @@ class StemRun:
         if table := self._listeners.get("selections"):
             table.finish()
         if activity := self._listeners.get("activity"):
-            from ...stream.labels.files import write_labels
+            from ...stream.files.labels.files import write_labels
 
             write_labels(self._folder.path / ACTIVITY, activity.labels(start=self._request.start))
 

@@ -3,8 +3,8 @@
 import warnings
 from collections import deque
 
-from ...stream.audio.reader import Reader
 from ...stream.errors import UnbraidWarning
+from ...stream.files.audio.reader import Reader
 
 _WITHOUT_CLOCK = ("wav", "flac", "aiff", "au", "raw")
 

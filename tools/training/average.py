@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...stream.errors import InputError
-from ...stream.storage.network_file import GuideFile
+from ...stream.files.stored.guide import GuideFile
 
 _LEAST_LIKENESS = 0.1  # the cosine between unrelated matrices is near 0
 

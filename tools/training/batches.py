@@ -11,7 +11,7 @@ from torch import Tensor
 from ...core.network.architecture import Architecture
 from ...core.network.cells import sharpness
 from ...core.signal import stft
-from ...stream.storage.network_file import Split
+from ...stream.files.stored.guide import Split
 from .data.store import RATE
 from .losses import Loss, Targets
 from .mixing.effects import HOP, Framing, Random

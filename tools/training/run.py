@@ -9,8 +9,8 @@ import numpy as np
 
 from ...stream import limits
 from ...stream.errors import InputError
-from ...stream.storage.archive import read_archive, write_archive
-from ...stream.storage.network_file import GuideFile
+from ...stream.files.stored.archive import read_archive, write_archive
+from ...stream.files.stored.guide import GuideFile
 from ..terminal.progress import Progress, say
 from .crew import Crew
 from .trainer import Trainer

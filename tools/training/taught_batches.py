@@ -4,8 +4,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from ...stream.engine.dictionary_features import Explainer
 from ...stream.engine.stage import Hints
-from ...stream.learning.explainer import Explainer
 from ...stream.models.nmf import Nmf
 from .batches import Batch, Heard
 from .losses import Targets

@@ -6,7 +6,7 @@ from ....core.compile.kernel import F1, F2, F3
 from ...engine.stage import Context, Hints, Model
 from ...engine.state import Delay
 from ...errors import InputError
-from ...storage.profile import Profile
+from ...profile import Profile
 from .animals import Animals
 from .finder import CallFinder
 from .settings import Settings

@@ -15,10 +15,10 @@ from ...engine.pipeline import Pipeline
 from ...engine.stage import Context, Frames
 from ...engine.state import Delay
 from ...errors import UnbraidWarning
-from ...labels.label import Label
+from ...label import Label
 from ...learning.priming import Excerpts, frames_of
 from ...learning.reservoir import Reservoir
-from ...storage.profile import Profile
+from ...profile import Profile
 from ..hints import HintsAlone
 from .animals import HEARD_ATOMS
 from .finder import CallFinder

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from signals import plucks, si_sdr, tone
 from unbraid.stream import InputError, Separator, separate
+from unbraid.stream.files.stored.guide import GuideFile
 from unbraid.stream.separator import pipeline_of
-from unbraid.stream.storage.network_file import GuideFile
 
 RATE = 16000
 SONG = tone(330, 3, RATE, vibrato=0.02, harmonics=8) + plucks(3, RATE)

@@ -6,8 +6,8 @@ import pytest
 import soundfile
 from signals import run, si_sdr, tone
 from unbraid.stream import InputError, Label, Separator, UnbraidWarning, separate
+from unbraid.stream.profile import Profile
 from unbraid.stream.separator import pipeline_of
-from unbraid.stream.storage.profile import Profile
 from unbraid.tools.cli import main
 
 RATE = 16000

@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 import soundfile
 from unbraid.stream import Label, UnbraidWarning, separate
-from unbraid.stream.labels.files import read_label_file, read_labels
+from unbraid.stream.files.labels.files import read_label_file, read_labels
 from unbraid.tools.annotate import spectrogram
 from unbraid.tools.annotate.document import Document
 from unbraid.tools.annotate.preview import nearest_labels

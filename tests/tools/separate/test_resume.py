@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 from recordings import contents, listing, load, record, refusal, unbraid
 from unbraid.stream import Separator
-from unbraid.stream.audio import encoding, source
+from unbraid.stream.files.audio import encoding, source
 from unbraid.tools.separate import stem_run
 
 JOB = ("separate", "a.wav", "--preset", "denoise", "--activity", "--gain", "voice=20")
@@ -90,7 +90,7 @@ def test_from_mp3_and_twice_over(tmp_path, stems):
 def test_after_sigkill_between_checkpoints(stems):
     script = """if True:
         import os, sys
-        from unbraid.stream.audio import source
+        from unbraid.stream.files.audio import source
         from unbraid.tools import cli
         from unbraid.tools.separate import stem_run
         source._BLOCK_VALUES, stem_run.CHECKPOINT_SECONDS, stem_run._CHECKPOINT_SHARE = 2000, 0, 1e-9

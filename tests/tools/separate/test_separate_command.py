@@ -10,8 +10,8 @@ import pytest
 import soundfile
 from recordings import UNBRAID, contents, listing, load, record, refusal, unbraid, warble
 from unbraid.stream import separate
-from unbraid.stream.audio import pcm
-from unbraid.stream.audio.wav import endless_header
+from unbraid.stream.files.audio import pcm
+from unbraid.stream.files.audio.wav import endless_header
 from unbraid.tools.separate.folder_lock import locked
 
 DENOISE = ("separate", "a.wav", "--preset", "denoise")

@@ -11,9 +11,9 @@ from media import QUICK, cover_art
 from recordings import load, unbraid
 from tagged import chunk, chunks_of, id3_tag, recorder_wav, wav_bytes, write_album_mp3
 from unbraid.stream import limits
-from unbraid.stream.audio.metadata.excerpt import excerpt
-from unbraid.stream.audio.metadata.record import Metadata
-from unbraid.stream.audio.reader import open_audio
+from unbraid.stream.files.audio.metadata.excerpt import excerpt
+from unbraid.stream.files.audio.metadata.record import Metadata
+from unbraid.stream.files.audio.reader import open_audio
 
 COVER = cover_art(160)  # more than one page of Ogg holds
 

@@ -13,9 +13,9 @@ import soundfile
 from media import QUICK, UNCHANGED, clap, clap_time, packets_of, played, write_sound, write_video
 from recordings import contents, listing, load, record, refusal, unbraid, warble
 from unbraid.stream import Separator
-from unbraid.stream.audio import source
-from unbraid.stream.audio.ffmpeg import codecs
-from unbraid.stream.audio.reader import open_audio
+from unbraid.stream.files.audio import source
+from unbraid.stream.files.audio.ffmpeg import codecs
+from unbraid.stream.files.audio.reader import open_audio
 
 RATE = 16000
 

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from unbraid.stream.storage.network_file import GuideFile
+from unbraid.stream.files.stored.guide import GuideFile
 from unbraid.tools.cli import main
 
 LEAD = GuideFile.load("lead")

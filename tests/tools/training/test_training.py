@@ -10,7 +10,7 @@ import pytest
 import soundfile
 from signals import plucks, si_sdr, tone
 from unbraid.stream import separate
-from unbraid.stream.storage.network_file import GuideFile
+from unbraid.stream.files.stored.guide import GuideFile
 from unbraid.tools.cli import main
 from unbraid.tools.training.data.store import RATE, Store
 from unbraid.tools.training.mixing import effects, general

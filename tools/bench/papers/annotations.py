@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ....stream.audio.reader import open_audio
 from ....stream.engine.framer import Framer
 from ....stream.engine.stage import Frames, Guide, Hints
+from ....stream.files.audio.reader import open_audio
 from ....stream.separator import Separator, context_of, pipeline_of
 from ...evaluate.scores import bss_eval
 from ..table import print_table

@@ -9,7 +9,7 @@ import soxr
 
 from ....core.compile.kernel import F2
 from ....core.nmf.replay import Replay
-from ....stream.audio.reader import open_audio
+from ....stream.files.audio.reader import open_audio
 from ..online_nmf import FLOOR, first_atoms, held_out_divergence, learn_online, learn_with_replay, spectra
 from ..table import print_table
 

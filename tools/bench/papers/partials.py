@@ -11,8 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ....stream.audio.wav import WavWriter
 from ....stream.errors import UnbraidError
+from ....stream.files.audio.wav import WavWriter
 from ...cli import main
 from ..sinusoids import vibrato_note
 from ..table import print_table

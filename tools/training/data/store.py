@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 import soxr
 
-from ....stream.audio.reader import open_audio
-from ....stream.storage.atomic import replacing
+from ....stream.files.atomic import replacing
+from ....stream.files.audio.reader import open_audio
 
 RATE = 40000
 _SAMPLE = np.dtype("<f2")  # its error follows the level, so quiet passages gain no noise

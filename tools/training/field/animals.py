@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....stream.labels.label import Label
+from ....stream.label import Label
 
 Rng = np.random.Generator
 Span = tuple[float, float]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....stream.labels.label import Label
+from ....stream.label import Label
 from .animals import KINDS, Rng, animal, draw
 from .places import PLACES, excerpt, place
 

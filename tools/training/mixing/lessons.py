@@ -10,7 +10,7 @@ from ....core.network import timbre
 from ....core.network.architecture import Architecture
 from ....stream.engine.grid import Grid
 from ....stream.engine.stage import Context
-from ....stream.storage.profile import Profile
+from ....stream.profile import Profile
 from ..data import singer
 from ..data.store import RATE, Recording
 from . import effects, pupils

@@ -9,7 +9,7 @@ from ....core.compile.kernel import C2, F2, I1, kernel
 from ....core.network import features
 from ....core.network.architecture import CUES_INPUT, Architecture
 from ....stream.engine.stage import Context
-from ....stream.storage.profile import Profile
+from ....stream.profile import Profile
 from .effects import HOP, Framing
 
 

@@ -11,7 +11,7 @@ from ....stream.config.job import resolve
 from ....stream.engine.grid import Grid, example_grid
 from ....stream.engine.stage import Context
 from ....stream.learning.examples import distil
-from ....stream.storage.profile import Profile
+from ....stream.profile import Profile
 from ..data.store import RATE
 from .effects import HOP, Framing, Random, pick
 

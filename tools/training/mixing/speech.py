@@ -10,7 +10,7 @@ from ....core.network.architecture import Architecture
 from ....stream.config.job import resolve
 from ....stream.engine.grid import example_grid
 from ....stream.engine.stage import Context
-from ....stream.storage.profile import Profile
+from ....stream.profile import Profile
 from ..data.store import RATE, Recording
 from . import effects
 from .close_up import add_breaths, add_treble, late_start, remove_rumble

@@ -6,7 +6,7 @@ import yaml
 
 from ....core.network.architecture import Architecture
 from ....stream.errors import InputError
-from ....stream.storage.text import read_text
+from ....stream.files.text import read_text
 
 _MOST_BYTES = 2**18
 

@@ -1,0 +1,94 @@
+"""A trained guide as a file: its list of layers, and their weights."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ....core.network.architecture import Architecture
+from ... import limits
+from ...errors import InputError
+from .archive import read_archive, write_archive
+from .migrations import guide_1 as network_v1
+
+VERSION = 2
+SHIPPED = Path(__file__).parents[2] / "configs"
+
+Split = Mapping[str, Sequence[str]]
+"""Stems, each with the sources of the guide that go into it."""
+
+
+def shipped_names() -> list[str]:
+    return sorted(path.stem for path in SHIPPED.glob("*.guide"))
+
+
+@dataclass(frozen=True)
+class GuideFile:
+    """Matrices are kept in half precision. `splits` group its sources for jobs that have fewer."""
+
+    network: Architecture
+    sources: tuple[str, ...]
+    weights: dict[str, np.ndarray]
+    splits: tuple[Split, ...] = ()
+    credit: str = ""
+
+    @classmethod
+    def of(cls, meta: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> "GuideFile":
+        """The guide with this `meta` and these weights. Raises KeyError, TypeError or ValueError."""
+        if "shape" in meta:
+            network = Architecture.parse(network_v1.Shape(**meta["shape"]).description())
+            arrays = network_v1.renamed(arrays, network)
+        else:
+            network = Architecture.parse(meta["network"])
+        sources = tuple(map(str, meta["sources"]))
+        shapes = {key: array.shape for key, array in arrays.items() if array.dtype.kind == "f"}
+        if shapes != network.weight_shapes or not len(sources) == network.sources <= limits.MAX_SOURCES:
+            raise ValueError
+        with np.errstate(over="ignore"):
+            weights = {
+                key: arrays[key].astype("<f2" if key.endswith(".matrix") else "<f4", "C", copy=False)
+                for key in network.weight_shapes
+            }
+        if not all(np.isfinite(array).all() for array in weights.values()):
+            raise ValueError
+        splits = tuple({str(stem): tuple(parts) for stem, parts in split} for split in meta.get("splits", ()))
+        if any(sorted(chain(*split.values())) != sorted(sources) for split in splits):
+            raise ValueError
+        return cls(network, sources, weights, splits, str(meta.get("credit", "")))
+
+    @property
+    def meta(self) -> dict[str, Any]:
+        network, splits = self.network.description, [list(split.items()) for split in self.splits]
+        return {"network": network, "sources": self.sources, "splits": splits, "credit": self.credit}
+
+    def stems_for(self, names: Sequence[str]) -> np.ndarray | None:
+        """For each of its sources, which of `names` takes it: by name if all agree, or else in order."""
+        for split in ({source: (source,) for source in self.sources}, *self.splits):
+            if len(split) == len(names):
+                stems, wanted = ([name.casefold() for name in group] for group in (split, names))
+                places = (
+                    [wanted.index(stem) for stem in stems] if set(stems) == set(wanted) else range(len(split))
+                )
+                taker = {
+                    part: place for place, parts in zip(places, split.values(), strict=True) for part in parts
+                }
+                return np.array([taker[source] for source in self.sources], np.int64)
+        return None
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        write_archive(path, "guide", VERSION, self.meta, GuideFile.of(self.meta, self.weights).weights)
+
+    @classmethod
+    def load(cls, name: str) -> "GuideFile":
+        """`name` is a shipped guide's, or a path."""
+        shipped = SHIPPED / f"{name}.guide"
+        path = shipped if name.isalpha() and shipped.is_file() else Path(name)
+        meta, arrays = read_archive(path, "guide", VERSION, limits.MAX_GUIDE_BYTES)
+        try:
+            return cls.of(meta, arrays)
+        except (KeyError, TypeError, ValueError, IndexError):
+            raise InputError(f"{path}: damaged, or not an Unbraid guide") from None
