@@ -12,13 +12,14 @@ demo: .venv/has-plot
 test: .venv/has-test
 	PATH="$(BIN):$$PATH" "$(BIN)/python" -m pytest -n 2 $(ARGS)
 
-# mypy cannot follow the folders into their namespace package, so it sees them through a link.
+# mypy cannot follow the folders into their package, so it sees them through links.
 lint: .venv/has-test .venv/has-lint
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
-	root=$$(mktemp -d) && trap 'rm -r "$$root"' EXIT && ln -s "$(CURDIR)" "$$root/unbraid" && cd "$$root" && \
+	root=$$(mktemp -d) && trap 'rm -r "$$root"' EXIT && cd "$$root" && mkdir unbraid && \
+	for part in package/__init__.py core stream tools; do ln -s "$(CURDIR)/$$part" unbraid; done && \
 	"$(BIN)/mypy" --config-file "$(CURDIR)/pyproject.toml" --cache-dir "$(CURDIR)/.mypy_cache" \
-		-p unbraid.core -p unbraid.stream -p unbraid.tools
+		-p unbraid
 
 # The plain wheel, and one with kernels inside for each platform, in dist/. PLATFORMS chooses among them.
 wheels: .venv/has-build

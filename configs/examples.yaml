@@ -7,6 +7,8 @@ latency: 400
 window: 0.112
 hop: 0.032
 detail: 3000
+line:
+  guide: lead  # makes the first split of labelled stretches
 nmf:
   # Kullback-Leibler on a compressed magnitude scores better here than Itakura-Saito on power.
   beta: 1

@@ -10,8 +10,5 @@ latency: 2000 # a newcomer is learned before it is heard
 least_latency: 20 # its long memory is kept hop by hop
 taught:
   confidence: 0.2
-group-sparse:
-  refit: 0.25
-  iterations: 3
-  solo: 0.75
-  spread: true
+line:
+  guide: lead

@@ -5,6 +5,8 @@ guides: [taught]
 model: nmf
 latency: 400
 window: 0.08
+line:
+  guide: lead  # makes the first split of labelled stretches
 nmf:
   # Kullback-Leibler on a compressed magnitude scores better here than Itakura-Saito on power.
   beta: 1

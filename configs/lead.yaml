@@ -2,17 +2,17 @@
 version: 1
 summary: A voice or solo line, and its accompaniment
 sources: [lead, rest]
-# The trained guide finds the line; a second channel, if there is one, sharpens its hints.
-guides: [learned, stereo]
+# The trained guide finds the line, and `taught` joins it once there is an example. A second channel sharpens their hints.
+guides: [learned+taught, stereo]
 model: nmf
 latency: 320
 window: 0.064
 learned:
   guide: music
   channels: apart
-  second_opinion: 0.6
-stereo:
-  tails: 0.7  # a voice's reverberation belongs with it
+taught:
+  confidence: 0.6
+  most_sources: 2  # it harms drums and bass
 nmf:
   # Itakura-Saito is as good with nothing given, but its atoms tell the `taught` guide little.
   beta: 1

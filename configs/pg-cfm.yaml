@@ -9,5 +9,3 @@ latency: 2000 # a partial is judged by its future too
 partials:
   capacity: 48
   reach: 2
-pg-cfm:
-  spread: true

@@ -7,6 +7,8 @@ model: nmf
 latency: 400
 window: 0.128
 hop: 0.032
+line:
+  guide: lead  # makes the first split of labelled stretches
 nmf:
   # Kullback-Leibler on a compressed magnitude scores better here than Itakura-Saito on power.
   beta: 1

@@ -6,5 +6,3 @@ model: hints
 window: 0.054
 hop: 0.0135
 latency: 2000 # the factors are fitted before their first hop is heard
-vibrato-ntf:
-  spread: true

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..core.compile.kernel import F3, I2
+from ..core.compile.kernel import F2, F3, I2
 from ..core.sinusoids import peaks, pruning, synthesis
 from .config.job import Job, check_values
 from .config.yaml_file import Entry, read_config, spell_key
 from .engine.blocks import as_frames
+from .engine.engine import Engine, Transaction
 from .engine.framer import Framer
 from .engine.grid import plan
 from .engine.partials import PartialTracker
@@ -18,7 +19,7 @@ from .engine.stage import Context, Frames
 from .engine.state import Delay
 from .label import Label
 from .models.source_filter import SourceFilter
-from .separator import Path, Separator, context_of, framer_of, pipeline_of
+from .separator import Path, new_engine
 
 # Guides want a few clear partials; a faithful resynthesis wants them all, and often.
 _DETAIL = {"highest": 16_000.0, "capacity": 100, "floor": 70.0}
@@ -90,7 +91,7 @@ class Analyzer:
     ) -> None:
         grouped = examples or any(keyword is not None for keyword in (preset, labels, sources))
         job = None if grouped else _plain_job(config, settings or {}, latency_ms)
-        self._separator: Separator | None = None
+        self._engine: Engine | None = None
         self.sources: tuple[str, ...] = ()
         self._filters: SourceFilter | None = None
         grouping_delay = 0
@@ -98,16 +99,14 @@ class Analyzer:
             grid, ahead = plan(samplerate, channels, job.engine)
             context, self._framer = Context(grid, job, ahead), Framer(grid)
         else:
-            self._separator = separator = Separator(
+            self._engine = engine = new_engine(
                 samplerate, channels, preset, latency_ms=latency_ms, examples=examples, labels=labels,
                 config=config, settings={**(settings or {}), "masks": "shared"}, sources=sources,
+                also_read=("partials",),
             )  # fmt: skip
-            context, self._framer, self.sources = (
-                context_of(separator),
-                framer_of(separator),
-                separator.sources,
-            )
-            grouping_delay, model = pipeline_of(separator).delay, pipeline_of(separator).model
+            engine.check_evidence()
+            context, self._framer, self.sources = engine.context, engine.framer, engine.sources
+            grouping_delay, model = engine.pipelines[0].delay, engine.pipelines[0].model
             self._filters = model if isinstance(model, SourceFilter) else None
         self._grid = grid = context.grid
         self.samplerate, self.channels = grid.samplerate, grid.channels
@@ -140,13 +139,17 @@ class Analyzer:
         self._ready = np.zeros((groups, grid.channels, grid.hop - 1), np.float32)
         self._dry = Delay(self.latency, (grid.channels,))
         self._seen = 0
-        self._end = np.inf
+        self._end, self._transaction = np.inf, Transaction()
         self._flat = channels == 1
 
     def process(self, block: Any) -> Analysis:
         """Take a block of any length, as `Separator.process` does."""
         frames = as_frames(block, self.channels)[0]
-        self._flat = np.ndim(block) == 1
+        with self._transaction:
+            self._flat = np.ndim(block) == 1
+            return self._advance(frames)
+
+    def _advance(self, frames: F2) -> Analysis:
         tables, audio = [[np.empty(0, kind)] for kind in (PEAK, PARTIAL, RESONANCE)], [self._ready]
         for batch in self._framer.push(frames):
             *rows, sound = self._analyse(batch)
@@ -209,9 +212,9 @@ class Analyzer:
 
     def _resonances(self, frames: Frames) -> np.ndarray:
         """Where each source/filter atom's filter peaked in the hops that the model has just explained."""
-        if not (self._separator and (model := self._filters)):
+        if not (self._engine and (model := self._filters)):
             return np.empty(0, RESONANCE)
-        times = self._grid.times(frames.first - pipeline_of(self._separator).delay, len(frames))
+        times = self._grid.times(frames.first - self._engine.pipelines[0].delay, len(frames))
         hop, atom = np.nonzero((model.loudness > 0) & self._within(times))
         columns = (
             times[hop],
@@ -227,9 +230,9 @@ class Analyzer:
 
     def _weigh(self, frames: Frames, values: F3) -> F3:
         """Each slot's power (hops, slots, sources), shared out as the job's masks share its bin."""
-        if not self._separator:
+        if not self._engine:
             return np.zeros((*values.shape[:2], 1), np.float32)
-        masks = self._late_masks(pipeline_of(self._separator)(frames)[1])
+        masks = self._late_masks(self._engine.pipelines[0](frames)[1])
         bands = self._grid.band_of_bin[values[..., peaks.BIN].astype(np.int64)]
         shares = masks[np.arange(len(masks))[:, None], :, bands]
         return np.ascontiguousarray(shares * values[..., peaks.AMPLITUDE, None] ** 2)
@@ -247,9 +250,9 @@ class Analyzer:
         return table, rows
 
 
-def separator_of(analyzer: Analyzer) -> Separator | None:
-    """The separator that groups its partials, if any does."""
-    return analyzer._separator
+def engine_of(analyzer: Analyzer) -> Engine | None:
+    """The engine that groups its partials, if any does."""
+    return analyzer._engine
 
 
 def finds_resonances(analyzer: Analyzer) -> bool:

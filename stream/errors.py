@@ -13,6 +13,10 @@ class InputError(UnbraidError, ValueError):
     """A file, setting or argument cannot be used."""
 
 
+class GridError(InputError):
+    """A stage cannot work with the job's window and hop."""
+
+
 class UnbraidWarning(UserWarning):
     """The work goes on, but the user should know."""
 

@@ -1,5 +1,9 @@
 """Limits on what users can ask for, set above real use. docs/limits.md lists them."""
 
+from numbers import Integral, Real
+
+from .errors import InputError
+
 MAX_CHANNELS = 64
 MIN_SAMPLERATE = 1_000
 MAX_SAMPLERATE = 768_000
@@ -15,3 +19,11 @@ MAX_PROFILE_BYTES = 64 * 2**20
 MAX_GUIDE_BYTES = 16 * 2**20
 MAX_CHECKPOINT_BYTES = 2**30
 MAX_METADATA_BYTES = 64 * 2**20  # tags, cover art and markers of one recording
+
+
+def check_stream(samplerate: float, channels: int) -> None:
+    low, high = MIN_SAMPLERATE, MAX_SAMPLERATE
+    if not (isinstance(samplerate, Real) and low <= samplerate <= high) or samplerate % 1:
+        raise InputError(f"sample rate must be a whole number from {low} to {high} Hz, not {samplerate!r}")
+    if not (isinstance(channels, Integral) and 1 <= channels <= MAX_CHANNELS):
+        raise InputError(f"channels must be from 1 to {MAX_CHANNELS}, not {channels!r}")

@@ -6,6 +6,9 @@ from collections.abc import Sequence
 from . import limits
 from .errors import InputError
 
+UNKNOWN_SOURCE = re.compile(r"\?+|noid|nocall", re.IGNORECASE)  # a person's, Kaleidoscope's and BirdNET's
+# Controls, line breaks, and overrides that would show a file's name backwards. Joiners are a part of words.
+_UNSHOWABLE = re.compile("[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 _DEVICES = {"con", "prn", "aux", "nul"} | {f"{port}{n}" for port in ("com", "lpt") for n in range(10)}
 
 
@@ -20,7 +23,7 @@ def check_source_name(name: str, where: str = "") -> str:
     prefix = f"{where}: " if where else ""
     if not name or len(name.encode(errors="replace")) > 100:
         raise InputError(f"{prefix}a source's name must be 1 to 100 bytes long")
-    if not name.isprintable() or re.search(r"^[/\\]|(^|[/\\])\.\.?([/\\]|$)", name):
+    if _UNSHOWABLE.search(name) or re.search(r"^[/\\]|(^|[/\\])\.\.?([/\\]|$)", name):
         raise InputError(f"{prefix}source name {name!r} cannot be a file's name; use letters and digits")
     if file_name(name).lower() == "remix" or file_name(name).lower().endswith(".part"):
         raise InputError(f"{prefix}source name {name!r} is reserved; choose another")

@@ -2,34 +2,21 @@
 
 import math
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from . import limits
 from .engine.blocks import as_frames
+from .engine.engine import Stems
 from .errors import InputError
 from .files.audio.reader import open_audio
 from .label import Label
-from .separator import Path, Separator, prepare, samples_seen
+from .learning.preparation import prepare
+from .separator import Path, new_engine
 
-Stems = dict[str, np.ndarray]
 _BLOCK_FRAMES = 2**15
-
-
-def without_delay(separator: Separator, stems: Stems) -> Stems:
-    """What `separator` has just returned, less whatever lies before the start of the stream."""
-    length = len(stems[separator.sources[0]])
-    early = max(0, separator.latency - (samples_seen(separator) - length))
-    return {name: stem[early:] for name, stem in stems.items()}
-
-
-def aligned(separator: Separator, blocks: Iterable[np.ndarray]) -> Iterator[Stems]:
-    """Blocks of stems that, joined, have the timing and length of `blocks`."""
-    for block in blocks:
-        yield without_delay(separator, separator.process(block))
-    yield without_delay(separator, separator.flush())
 
 
 def separate(
@@ -58,16 +45,16 @@ def separate(
                 raise InputError(f"{audio} is at {reader.samplerate} Hz, not {samplerate!r}")
             rate, frames, flat = reader.samplerate, reader.read(), reader.channels == 1
         if isinstance(labels, str | os.PathLike):
-            from .files.labels.files import read_labels
+            from .files.labels.table import LabelTable
 
-            labels = read_labels(labels, rate, audio)
+            labels = LabelTable(labels).labels(rate, audio)
     elif samplerate is None:
         raise InputError("an array needs its sample rate: separate(audio, samplerate=48000)")
     else:
         rate, frames, flat = samplerate, as_frames(audio)[0], np.ndim(audio) == 1
         if frames.shape[1] > limits.MAX_CHANNELS >= len(frames):
             raise InputError(f"audio has shape {frames.shape}, not (frames, channels); pass audio.T")
-    separator = Separator(
+    engine = new_engine(
         rate,
         frames.shape[1],
         preset,
@@ -83,10 +70,10 @@ def separate(
         excerpt = frames[max(round(start * rate), 0) : round(min(stop * rate, len(frames)))]
         return (excerpt[n : n + _BLOCK_FRAMES] for n in range(0, len(excerpt), _BLOCK_FRAMES))
 
-    prepare(separator, excerpts, start=0.0, prime=float(prime))
-    whole, done = np.empty((len(separator.sources), *frames.shape), np.float32), 0
-    for stems in aligned(separator, excerpts(0, math.inf)):
+    prepare(engine, excerpts, start=0.0, prime=float(prime))
+    whole, done = np.empty((len(engine.sources), *frames.shape), np.float32), 0
+    for stems in engine.aligned(excerpts(0, math.inf)):
         for target, stem in zip(whole, stems.values(), strict=True):
             target[done : done + len(stem)] = stem.reshape(-1, frames.shape[1])
         done += len(stem)
-    return dict(zip(separator.sources, whole[..., 0] if flat else whole, strict=True))
+    return dict(zip(engine.sources, whole[..., 0] if flat else whole, strict=True))

@@ -1,15 +1,31 @@
 import shutil
 from contextlib import closing
 from pathlib import Path
+from unittest import mock
 
 import pytest
 from hypothesis import HealthCheck, settings
+from unbraid.core.compile import store
+from unbraid.core.compile.kernel import Kernel
 
 settings.register_profile(
     "quick", derandomize=True, deadline=None, max_examples=25, database=None,
     suppress_health_check=list(HealthCheck),
 )  # fmt: skip
 settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def no_fall_back_to_the_jit():
+    """It would give the right stems, and hide that a new numba has broken the compiler."""
+    jit = Kernel._jit
+
+    def checked(kernel):
+        assert store.jit_only() or not kernel.function.__module__.startswith("unbraid."), kernel.name
+        return jit(kernel)
+
+    with mock.patch.object(Kernel, "_jit", checked):
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -7,7 +7,7 @@ import zipfile
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-PACKAGES = ("core", "stream", "configs", "tools")
+PACKAGES = ("core", "stream", "configs", "tools", "package")
 
 
 def test_the_wheel_holds_every_file_and_works_from_another_folder(tmp_path):
@@ -15,7 +15,9 @@ def test_the_wheel_holds_every_file_and_works_from_another_folder(tmp_path):
     for name in PACKAGES:
         shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__", ".*"))
     expected = {
-        f"unbraid/{path.relative_to(source).as_posix()}" for path in source.rglob("*") if path.is_file()
+        f"unbraid/{path.relative_to(source).as_posix()}".replace("/package/", "/")
+        for path in source.rglob("*")
+        if path.is_file()
     }
     for path in [ROOT / "pyproject.toml", ROOT / "README.md", *ROOT.glob("LICEN*")]:
         shutil.copy(path, source)

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import Any, NoReturn
 
+from .. import __version__
 from ..stream.errors import InputError, UnbraidError, UnbraidWarning, unknown
 from .terminal.progress import say
 
@@ -61,9 +62,7 @@ def _run(words: list[str]) -> int:
         print(_overview(), file=sys.stdout if words else sys.stderr)
         return 0 if words else 2
     if words[0] == "--version":
-        from importlib.metadata import version
-
-        print(f"unbraid {version('unbraid')}")
+        print(f"unbraid {__version__}")
         return 0
     name, *arguments = words
     if name not in COMMANDS:

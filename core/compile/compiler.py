@@ -11,7 +11,7 @@ import sys
 from contextlib import suppress
 from typing import Any
 
-from .kernel import Kernel
+from .definition import Definition
 
 _START = """\
 import importlib, pickle, signal, sys
@@ -80,7 +80,7 @@ def _ask(*request: Any) -> Any:
     raise CompileError("the compiler stopped without an answer")
 
 
-def compile_kernel(kernel: Kernel, targets: list[str]) -> list[bytes]:
+def compile_kernel(kernel: Definition, targets: list[str]) -> list[bytes]:
     """The contents of the kernel's file for each target."""
     return list(_ask("compile", kernel.function.__module__, kernel.function.__name__, kernel.name, targets))
 

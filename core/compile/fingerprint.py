@@ -48,15 +48,15 @@ def source_digest(function: Callable[..., Any], *, whole_file: bool = False) -> 
     return digest(*[line for line in lines[code.co_firstlineno - 1 : end] if line.lstrip()[:1] not in b"#"])
 
 
-def _names(code: CodeType) -> set[str]:
-    inner = (_names(constant) for constant in code.co_consts if isinstance(constant, CodeType))
+def names_in(code: CodeType) -> set[str]:
+    inner = (names_in(constant) for constant in code.co_consts if isinstance(constant, CodeType))
     return set(code.co_names).union(*inner)
 
 
 def named_values(function: Callable[..., Any]) -> dict[str, Any]:
     """The globals that the function names."""
     scope = function.__globals__
-    return {name: scope[name] for name in sorted(_names(function.__code__)) if name in scope}
+    return {name: scope[name] for name in sorted(names_in(function.__code__)) if name in scope}
 
 
 def _spell(value: Any, names: set[str]) -> Iterator[bytes]:
@@ -85,4 +85,4 @@ def constants_digest(function: Callable[..., Any]) -> bytes:
     """Of everything that numba freezes into the function."""
     captured = [cell.cell_contents for cell in function.__closure__ or ()]
     values = (*named_values(function).values(), *captured, *(function.__defaults__ or ()))
-    return digest(*_spell(values, _names(function.__code__)))
+    return digest(*_spell(values, names_in(function.__code__)))

@@ -10,8 +10,8 @@ import numba
 import numpy as np
 from numba.core import event
 
+from .definition import Definition, Intrinsic
 from .fingerprint import named_values
-from .kernel import Intrinsic, Kernel
 from .signature import Array, Kind, Record
 
 # Everything that lets loops vectorise, but infinity and NaN keep their meaning.
@@ -40,11 +40,11 @@ def numba_type(kind: Kind) -> Any:
     return getattr(numba.types, kind.name)
 
 
-def numba_signature(kernel: Kernel) -> Any:
+def numba_signature(kernel: Definition) -> Any:
     return numba_type(kernel.signature.result)(*map(numba_type, kernel.signature.arguments.values()))
 
 
-def _dispatcher(kernel: Kernel, *, from_python: bool) -> Any:
+def _dispatcher(kernel: Definition, *, from_python: bool) -> Any:
     """A numba function for this kernel, not yet compiled."""
     njit: Any = numba.njit  # its stubs lack the rarer options
     original = kernel.function
@@ -63,13 +63,13 @@ def _dispatcher(kernel: Kernel, *, from_python: bool) -> Any:
         return njit(copy, **options)
 
 
-def _link(kernel: Kernel, dispatcher: Any) -> None:
+def _link(kernel: Definition, dispatcher: Any) -> None:
     used = named_values(kernel.function).items()
-    dispatcher.py_func.__globals__.update({n: callee(k) for n, k in used if isinstance(k, Kernel)})
+    dispatcher.py_func.__globals__.update({n: callee(k) for n, k in used if isinstance(k, Definition)})
 
 
 @cache
-def callee(kernel: Kernel) -> Any:
+def callee(kernel: Definition) -> Any:
     """What other kernels call. Asking for it compiles it."""
     if isinstance(kernel, Intrinsic):
         return kernel.function(*kernel.arguments)
@@ -82,7 +82,7 @@ def callee(kernel: Kernel) -> Any:
     return dispatcher
 
 
-def jit(kernel: Kernel, on_miss: Callable[[], None]) -> Callable[..., Any]:
+def jit(kernel: Definition, on_miss: Callable[[], None]) -> Callable[..., Any]:
     """What Python calls. `on_miss` is called first if numba's cache does not hold it."""
     dispatcher: Any = _dispatcher(kernel, from_python=True)
     start_without_blas(dispatcher.targetctx)

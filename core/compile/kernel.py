@@ -12,14 +12,13 @@ import os
 import threading
 import warnings
 from collections.abc import Callable
-from functools import cached_property
 from typing import Annotated, Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from . import fingerprint, image, store
-from .signature import Signature, conform, signature_of
+from . import image, store
+from .definition import Definition, Intrinsic
 from .targets import runnable
 
 F1 = Annotated[NDArray[np.float32], "float32", 1]
@@ -55,48 +54,23 @@ def _announce() -> None:
         on_compile()
 
 
-class Kernel:
-    """A function that becomes machine code when first called. Python may call only an `entry`."""
+class Kernel(Definition):
+    """A function that becomes machine code when first called."""
 
     def __init__(self, function: Callable[..., Any], *, entry: bool) -> None:
-        self.function = function
-        self.entry = entry
-        self.__doc__ = function.__doc__
-        self._source = self._read_source()
+        super().__init__(function, entry=entry)
         self._run: Callable[..., Any] = self._first_call
 
     def __call__(self, *arguments: Any) -> Any:
         return self._run(*arguments)
 
-    def _read_source(self) -> bytes:
-        return fingerprint.source_digest(self.function)
-
-    @cached_property
-    def signature(self) -> Signature:
-        return signature_of(self.function)
-
-    @cached_property
-    def fingerprint(self) -> bytes:
-        """Changes with the code, its constants, its callees and its types, and with nothing else."""
-        types = f"{image.VERSION} {self.signature if self.entry else ''}"
-        return fingerprint.digest(self._source, fingerprint.constants_digest(self.function), types.encode())
-
-    @cached_property
-    def name(self) -> str:
-        return f"{self.function.__name__}_{self.fingerprint[:8].hex()}"
-
-    def conformed(self, arguments: tuple[Any, ...]) -> list[Any]:
-        """The arguments with their scalars converted, or a TypeError that names the one that does not fit."""
-        kinds, label = self.signature.arguments, self.function.__name__
-        if len(arguments) != len(kinds):
-            raise TypeError(f"{label} takes {len(kinds)} arguments, not {len(arguments)}")
-        pairs = zip(kinds.items(), arguments, strict=True)
-        return [conform(kind, value, f"{label}: {name}") for (name, kind), value in pairs]
-
-    def _first_call(self, *arguments: Any) -> Any:
+    def load(self) -> None:
         with _lock:
             if self._run == self._first_call:
                 self._run = self._jit() if store.jit_only() else self._machine_code()
+
+    def _first_call(self, *arguments: Any) -> Any:
+        self.load()
         return self._run(*arguments)
 
     def _machine_code(self) -> Callable[..., Any]:
@@ -137,18 +111,6 @@ class Kernel:
         return jit(self, _announce)
 
 
-class Intrinsic(Kernel):
-    """`function(*arguments)` makes a numba intrinsic, with the help of anything in its file."""
-
-    def __init__(self, function: Callable[..., Any], arguments: tuple[int, ...]) -> None:
-        self.arguments = arguments
-        super().__init__(function, entry=False)
-
-    def _read_source(self) -> bytes:
-        source = fingerprint.source_digest(self.function, whole_file=True)
-        return source + f"{self.function.__name__}{self.arguments}".encode()
-
-
 def kernel(function: Function) -> Function:
     """Compile `function` for its annotated types. Arguments are positional."""
     return cast(Function, Kernel(function, entry=True))
@@ -161,4 +123,4 @@ def inline(function: Function) -> Function:
 
 def intrinsic(make: Callable[..., Any], *arguments: int) -> Callable[..., Any]:
     """A helper in LLVM's own terms: `make(*arguments)` gives the numba intrinsic when it is first needed."""
-    return Intrinsic(make, arguments)
+    return cast(Callable[..., Any], Intrinsic(make, arguments))

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import cache
+from importlib.util import find_spec
 
 from .image import Image, unpack
 from .targets import Target, runnable
@@ -53,6 +54,20 @@ def _cache_folders(*, create: bool) -> Iterator[str]:
             yield spare
 
 
+@cache
+def _numba() -> str:
+    """Its version ends each cached kernel's fingerprint, so that no fault of an older one outlives it.
+
+    Kernels that were built ahead of time have no such mark, as they must also serve where numba is absent.
+    """
+    spec = find_spec("numba")
+    with suppress(OSError):  # importing it, or its metadata, would take longer than a short run
+        for name in os.listdir(os.path.dirname(os.path.dirname(spec.origin))) if spec and spec.origin else ():
+            if name.startswith("numba-") and name.endswith("-info"):
+                return "-" + name.rpartition(".")[0]
+    return ""
+
+
 def path_of(folder: str, target: str, name: str) -> str:
     return os.path.join(folder, target, name + _SUFFIX)
 
@@ -71,9 +86,13 @@ def _content(folder: str, target: str, name: str) -> bytes:
         return b""
 
 
-def _first_sound(folders: Iterable[str], targets: Sequence[Target], name: str) -> Image | None:
+def _first_sound(
+    folders: Iterable[str], targets: Sequence[Target], name: str, mark: str = ""
+) -> Image | None:
     places = ((folder, target.name) for folder in folders for target in targets)
-    return next(filter(None, (unpack(_content(*place, name), place[1], name) for place in places)), None)
+    return next(
+        filter(None, (unpack(_content(*place, name + mark), place[1], name) for place in places)), None
+    )
 
 
 def find(name: str) -> Image | None:
@@ -83,12 +102,13 @@ def find(name: str) -> Image | None:
     if os.environ.get(VARIABLE):
         _warn_of_gaps(built_folder())
     packaged = _first_sound([PACKAGED], runnable(), name)
-    return packaged or _first_sound(_cache_folders(create=False), runnable()[:1], name)
+    return packaged or _first_sound(_cache_folders(create=False), runnable()[:1], name, _numba())
 
 
 def stored(target: str, name: str) -> bytes:
     """The kernel's file for any target, from the package or the cache; empty if none is sound."""
-    contents = (_content(place, target, name) for place in (PACKAGED, *_cache_folders(create=False)))
+    contents = [_content(PACKAGED, target, name)]
+    contents += [_content(place, target, name + _numba()) for place in _cache_folders(create=False)]
     return next((data for data in contents if unpack(data, target, name)), b"")
 
 
@@ -116,7 +136,7 @@ def remember(target: str, name: str, data: bytes) -> bool:
     """Add a kernel to the cache. False if there is nowhere to write."""
     for folder in _cache_folders(create=True):
         with suppress(OSError):
-            write(folder, target, name, data)
+            write(folder, target, name + _numba(), data)
             _trim(folder, target)
             return True
     return False

@@ -17,12 +17,12 @@ from typing import Any, NamedTuple
 
 from . import evidence, timbre
 from .cells import COMBS, HARMONICS, Cells
-from .features import CUES
+from .features import FEATURES
 
-CUES_INPUT, MODE_INPUT = "cues", "mode"
+FEATURES_INPUT, MODE_INPUT = "cues", "mode"
 MODE_WIDTH = 2  # the window's sharpness, and the part of its look-ahead that the network gets
 
-_EXTRA_CUES = {
+_EXTRA_FEATURES = {
     "": 0,
     "dictionaries": evidence.EVIDENCE,
     "examples": evidence.EVIDENCE,
@@ -179,16 +179,18 @@ class Architecture:
         for key in description:
             _require(key in ("window", "cells", "extra", "timbre", "layers"), f"a network has no {key!r}")
         cells, extra, listed = _cells(description), description.get("extra", ""), description.get("layers")
-        _require(isinstance(extra, str) and extra in _EXTRA_CUES, "extra must be examples or dictionaries")
+        _require(
+            isinstance(extra, str) and extra in _EXTRA_FEATURES, "extra must be examples or dictionaries"
+        )
         _require(isinstance(listed, Mapping) and 0 < len(listed) <= _MOST_LAYERS, "needs 1 to 256 layers")
-        columns = CUES + _EXTRA_CUES[extra]
+        columns = FEATURES + _EXTRA_FEATURES[extra]
         if "timbre" in description:
             width = description["timbre"]
             _require(extra == "dictionaries", "timbre goes with `extra: dictionaries`")
             _require(_whole(width, 16, 1024) and width % 16 == 0, "timbre must be a multiple of 16, to 1024")
             columns += timbre.COLUMNS
         known = {
-            CUES_INPUT: Layer(CUES_INPUT, "input", size=Size(len(cells), columns)),
+            FEATURES_INPUT: Layer(FEATURES_INPUT, "input", size=Size(len(cells), columns)),
             MODE_INPUT: Layer(MODE_INPUT, "input", size=Size(1, MODE_WIDTH)),
         }
         for name, fields in listed.items():
@@ -220,7 +222,7 @@ class Architecture:
 
     @property
     def extra(self) -> str:
-        """What fills the columns of `cues` beyond the spectrum's own, if anything."""
+        """What fills the columns of `features` beyond the spectrum's own, if anything."""
         return str(self.description.get("extra", ""))
 
     @property
@@ -229,19 +231,19 @@ class Architecture:
         return timbre.weight_shapes(self.description["timbre"]) if "timbre" in self.description else {}
 
     @cached_property
-    def blank(self) -> frozenset[str]:
-        """The layers that are zero while the extra cues are; none unless they are only added to others."""
-        blank: set[str] = set()
+    def conditioned(self) -> frozenset[str]:
+        """The layers that are zero while the extra features are; none unless they are only added to others."""
+        conditioned: set[str] = set()
         for name, layer in self.layers.items():
             linear = layer.kind == "dense" and layer.bias == "none" and not layer.relu
-            if layer.kind == "slice" and layer.inputs[0] == CUES_INPUT and layer.start >= CUES:
-                blank.add(name)
-            elif blank & set(layer.inputs):
+            if layer.kind == "slice" and layer.inputs[0] == FEATURES_INPUT and layer.start >= FEATURES:
+                conditioned.add(name)
+            elif conditioned & set(layer.inputs):
                 if not (linear or layer.kind in ("slice", "reshape", "window")) or layer is self.output:
                     return frozenset()
-                if not layer.plus or layer.plus in blank:
-                    blank.add(name)
-        return frozenset(blank)
+                if not layer.plus or layer.plus in conditioned:
+                    conditioned.add(name)
+        return frozenset(conditioned)
 
     @property
     def steps_ahead(self) -> int:

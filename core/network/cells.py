@@ -17,7 +17,7 @@ COMBS = 3
 class Cells:
     """`runs` are (count, bins in each), from 0 Hz up, for a window of `window` seconds.
 
-    The first run is of single bins, and only those have cues of phase.
+    The first run is of single bins, and only those have features of phase.
     """
 
     window: float

@@ -1,4 +1,4 @@
-"""What the dictionaries say of one source, as columns for a network beside the cues of the spectrum.
+"""What the dictionaries say of one source, as columns for a network beside the features of the spectrum.
 
 0     its share when all dictionaries explain the frame together
 1, 2  its part of that explanation over the frame, and the others' part
@@ -14,7 +14,7 @@ import numpy as np
 
 from ..compile.fastmath import fast_log, raise_to
 from ..compile.kernel import F1, F2, F3, inline, kernel
-from .features import CUES
+from .features import FEATURES
 
 EVIDENCE = 8
 EXPONENT = 0.75  # of the magnitude that is explained
@@ -39,12 +39,12 @@ def _log_ratio(above: F1, below: F1, scale: np.float32, out: F1) -> None:
 
 
 @kernel
-def fill(explained: Explained, source: int, cues: F3) -> None:
-    """Fill the evidence in `cues` (steps, cells, columns). There may be several steps to a hop."""
-    taught, cells = explained.taught, cues.shape[1]
+def fill(explained: Explained, source: int, features: F3) -> None:
+    """Fill the evidence in `features` (steps, cells, columns). There may be several steps to a hop."""
+    taught, cells = explained.taught, features.shape[1]
     found, work = np.zeros((EVIDENCE, cells), np.float32), np.zeros((4, cells), np.float32)
     frame, others, rival, one = work[0], work[1], work[2], work[3]
-    rivals, steps = np.float32(0), len(cues) // len(explained.power)
+    rivals, steps = np.float32(0), len(features) // len(explained.power)
     for other in range(len(taught)):
         if other != source:
             rivals = max(rivals, taught[other])
@@ -84,20 +84,20 @@ def fill(explained: Explained, source: int, cues: F3) -> None:
         _log_ratio(explained.alone[t, source], frame, np.float32(2) * taught[source], found[3])
         _log_ratio(rival, frame, np.float32(2) * rivals, found[4])
         for step in range(t * steps, (t + 1) * steps):
-            out = cues[step]
+            out = features[step]
             for cell in range(cells):
                 for column in range(EVIDENCE):
-                    out[cell, CUES + column] = found[column, cell]
+                    out[cell, FEATURES + column] = found[column, cell]
 
 
 @kernel
-def mirror(cues: F3) -> None:
+def mirror(features: F3) -> None:
     """Turn the evidence of one source against the others into that of the others against it."""
-    for step in range(len(cues)):
-        for cell in range(cues.shape[1]):
-            row = cues[step, cell]
-            row[CUES], row[CUES + 7] = -row[CUES], -row[CUES + 7]
-            for column in range(CUES + 1, CUES + 7, 2):
+    for step in range(len(features)):
+        for cell in range(features.shape[1]):
+            row = features[step, cell]
+            row[FEATURES], row[FEATURES + 7] = -row[FEATURES], -row[FEATURES + 7]
+            for column in range(FEATURES + 1, FEATURES + 7, 2):
                 row[column], row[column + 1] = row[column + 1], row[column]
-            for column in range(CUES + EVIDENCE, len(row), 2):
+            for column in range(FEATURES + EVIDENCE, len(row), 2):
                 row[column], row[column + 1] = row[column + 1], row[column]

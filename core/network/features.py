@@ -15,7 +15,7 @@ from ..compile.fastmath import fast_log
 from ..compile.kernel import C1, C2, C3, D1, D2, F1, F2, F3, I1, inline, kernel
 from .cells import STEP_SECONDS, Cells
 
-CUES = 8
+FEATURES = 8
 MEMORIES = 6  # rows of `memory`: last, mean, smoothed and floor levels; the last phase advance (two)
 _NEIGHBOURS = 4
 _RANGE = np.float32(1e-7)  # how far below the running level a cell can still be told from silence
@@ -23,7 +23,7 @@ _HEADROOM, _HIGHEST_CEILING = 8.0, 100.0  # over a step's power, and over the ru
 _SINKING = 10 ** (-2 * STEP_SECONDS)  # 20 dB a second
 
 
-class Listener(NamedTuple):
+class FeatureState(NamedTuple):
     """Hops that are shorter than the network's step take turns in lanes, each with its own state."""
 
     edges: I1
@@ -34,7 +34,7 @@ class Listener(NamedTuple):
     ceilings: D1  # (lanes,)
 
     @classmethod
-    def at_rest(cls, cells: Cells, step: int, window: int, lanes: int = 1) -> "Listener":
+    def at_rest(cls, cells: Cells, step: int, window: int, lanes: int = 1) -> "FeatureState":
         """`step` and `window` are in samples."""
         turn = np.exp(-2j * np.pi * np.arange(cells.fine) * step / window).astype(np.complex64)
         before, memory = np.zeros((lanes, 1, cells.fine), "c8"), np.zeros((lanes, MEMORIES, len(cells)), "f4")
@@ -79,7 +79,9 @@ def _follow_level(level: D1, ceiling: D1, now: float) -> np.float32:
 
 
 @inline
-def _level_cues(power: F1, scale: np.float32, shift: np.float32, steps: float, memory: F2, cues: F2) -> None:
+def _level_features(
+    power: F1, scale: np.float32, shift: np.float32, steps: float, memory: F2, features: F2
+) -> None:
     cells = len(power)
     level = power  # in place
     for k in range(cells):
@@ -93,12 +95,14 @@ def _level_cues(power: F1, scale: np.float32, shift: np.float32, steps: float, m
     for k in range(cells):
         floor[k] = min(floor[k] + shift + np.float32(0.02), smooth[k]) if steps > 4 else smooth[k]
     for k in range(cells):
-        cues[0, k] = level[k] * np.float32(0.25) + np.float32(0.8)
-        cues[2, k] = (level[k] - mean[k]) * np.float32(0.35)
+        features[0, k] = level[k] * np.float32(0.25) + np.float32(0.8)
+        features[2, k] = (level[k] - mean[k]) * np.float32(0.35)
     for k in range(cells):
-        cues[3, k] = min(max((level[k] - last[k] - shift) * np.float32(0.6), np.float32(-3)), np.float32(3))
-        cues[4, k] = (level[k] - floor[k]) * np.float32(0.3) - np.float32(0.5)
-    inner, centre = cues[1, _NEIGHBOURS:], level[_NEIGHBOURS:]
+        features[3, k] = min(
+            max((level[k] - last[k] - shift) * np.float32(0.6), np.float32(-3)), np.float32(3)
+        )
+        features[4, k] = (level[k] - floor[k]) * np.float32(0.3) - np.float32(0.5)
+    inner, centre = features[1, _NEIGHBOURS:], level[_NEIGHBOURS:]
     for k in range(cells - 2 * _NEIGHBOURS):
         total = level[k] + level[k + 1] + level[k + 2] + level[k + 3]
         total += level[k + 5] + level[k + 6] + level[k + 7] + level[k + 8]
@@ -108,9 +112,9 @@ def _level_cues(power: F1, scale: np.float32, shift: np.float32, steps: float, m
 
 
 @inline
-def _phase_cues(spectrum: C2, before: C2, turn: C1, scale: np.float32, memory: F2, cues: F2) -> None:
+def _phase_features(spectrum: C2, before: C2, turn: C1, scale: np.float32, memory: F2, features: F2) -> None:
     fine = min(len(turn), spectrum.shape[1])
-    real, imag = cues[6], cues[7]
+    real, imag = features[6], features[7]
     for channel in range(len(spectrum)):
         row, old = spectrum[channel], before[channel]
         for k in range(fine):
@@ -118,7 +122,7 @@ def _phase_cues(spectrum: C2, before: C2, turn: C1, scale: np.float32, memory: F
             imag[k] += row[k].imag * old[k].real - row[k].real * old[k].imag
         for k in range(fine):
             old[k] = row[k]
-    last_real, last_imag, offset = memory[4], memory[5], cues[5]
+    last_real, last_imag, offset = memory[4], memory[5], features[5]
     for k in range(fine):
         a = min(max(real[k] * scale, np.float32(-1e9)), np.float32(1e9))
         b = min(max(imag[k] * scale, np.float32(-1e9)), np.float32(1e9))
@@ -133,20 +137,20 @@ def _phase_cues(spectrum: C2, before: C2, turn: C1, scale: np.float32, memory: F
 
 
 @kernel
-def extract(spectrum: C3, first: int, listener: Listener, cues: F3) -> None:
-    """Fill the first `CUES` columns of `cues` (hops, cells, columns) for hops `first` onwards."""
-    edges, cells = listener.edges, cues.shape[1]
+def extract(spectrum: C3, first: int, state: FeatureState, features: F3) -> None:
+    """Fill the first `FEATURES` columns of `features` (hops, cells, columns) for hops `first` onwards."""
+    edges, cells = state.edges, features.shape[1]
     bins, power = np.empty(edges[cells], np.float32), np.empty(cells, np.float32)
-    found = np.empty((CUES, cells), np.float32)
+    found = np.empty((FEATURES, cells), np.float32)
     for t in range(len(spectrum)):
-        lane = (first + t) % len(listener.levels)
-        level, memory, out = listener.levels[lane], listener.memory[lane], cues[t]
+        lane = (first + t) % len(state.levels)
+        level, memory, out = state.levels[lane], state.memory[lane], features[t]
         found[:] = 0
-        now = _cell_power(spectrum[t], edges, len(listener.turn), bins, power)
-        shift = _follow_level(level, listener.ceilings[lane:], now)
+        now = _cell_power(spectrum[t], edges, len(state.turn), bins, power)
+        shift = _follow_level(level, state.ceilings[lane:], now)
         scale = np.float32(1 / level[0] if level[1] else 0.0)
-        _level_cues(power, scale, shift, level[1], memory, found)
-        _phase_cues(spectrum[t], listener.before[lane], listener.turn, scale, memory, found)
+        _level_features(power, scale, shift, level[1], memory, found)
+        _phase_features(spectrum[t], state.before[lane], state.turn, scale, memory, found)
         for cell in range(cells):
-            for cue in range(CUES):
-                out[cell, cue] = found[cue, cell]
+            for feature in range(FEATURES):
+                out[cell, feature] = found[feature, cell]

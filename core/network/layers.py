@@ -43,14 +43,14 @@ class Program(NamedTuple):
     """Hops that are shorter than the network's step take turns in lanes, each with its own state."""
 
     operations: I2
-    untold: I2  # those of them that matter while the extra cues are all zero
+    unconditioned: I2  # those of them that matter while the extra features are all zero
     matrices: H1
     numbers: I1
     values: F1
     running: F2  # (lanes, every memory)
     past: F3  # (lanes, look-ahead + 1, all that is delayed)
     batch: int  # steps that `values` has room for
-    cues: int  # the place of the input
+    features: int  # the place of the input
     logits: int  # and of the output
 
 
@@ -201,15 +201,15 @@ def _softmax(logits: F1, shares: F2) -> None:
 
 
 @kernel
-def run(program: Program, cues: F3, first: int, shares: F3) -> None:
-    """Fill `shares` (hops, sources, cells) from the `cues` (hops, cells, columns) of hops `first` onwards.
+def run(program: Program, features: F3, first: int, shares: F3) -> None:
+    """Fill `shares` (hops, sources, cells) from the `features` (hops, cells, columns) of hops `first` onwards.
 
     Each is for the hop of its lane that lies the whole look-ahead earlier.
     """
     values, logits = program.values, (shares.shape[1] - 1) * shares.shape[2]
-    for start in range(0, len(cues), program.batch):
-        steps = min(program.batch, len(cues) - start)
-        given, placed = cues[start : start + steps].reshape(-1), values[program.cues :]
+    for start in range(0, len(features), program.batch):
+        steps = min(program.batch, len(features) - start)
+        given, placed = features[start : start + steps].reshape(-1), values[program.features :]
         for n in range(len(given)):
             placed[n] = given[n]
         for number in range(len(program.operations)):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..compile.matmul import aligned, pack, padded
-from .architecture import CUES_INPUT, MODE_INPUT, Architecture, Layer, Size
+from .architecture import FEATURES_INPUT, MODE_INPUT, Architecture, Layer, Size
 from .layers import ADD, AHEAD, COMBS, COPY, DENSE, GATHER, MEMORY, POOL, RECTIFY, Operation, Program
 
 _BATCH = 4  # steps at once: enough to share each matrix, and few enough for the cache
@@ -61,7 +61,7 @@ class _Writer:
     def __init__(self, network: Architecture, weights: Mapping[str, np.ndarray]) -> None:
         self.network, self.weights = network, weights
         self.operations: list[Operation] = []
-        self.idle: set[int] = set()  # the operations that only carry the extra cues
+        self.idle: set[int] = set()  # the operations that only carry the extra features
         self.constants = _Tables(np.float32)
         self.matrices, self.numbers, self.room = _Tables(np.uint16), _Tables(np.int64), _Room(self.constants)
         self.places: dict[tuple[str, bool], int] = {}  # by name, and whether it is the delayed copy
@@ -100,9 +100,9 @@ class _Writer:
             self._move(ADD, self._place(layer, plus), added, target, wide)
             if added.width == 1:
                 self.operations[-1] = self.operations[-1]._replace(width=size.width, number=0)
-            if plus in self.network.blank:
+            if plus in self.network.conditioned:
                 self.idle.add(len(self.operations) - 1)
-            if layer.inputs[0] in self.network.blank:
+            if layer.inputs[0] in self.network.conditioned:
                 self.idle.add(len(self.operations))
         self._emit(
             DENSE, source, target, *wide,
@@ -188,9 +188,9 @@ class _Writer:
             self.past += size.values
 
     def write(self, mode: tuple[float, float]) -> tuple[int, int]:
-        """The places of the cues and of the logits."""
+        """The places of the features and of the logits."""
         layers = list(self.network.layers.values())
-        cues = self.places[CUES_INPUT, False] = self.room.take(layers[0].size.values)
+        features = self.places[FEATURES_INPUT, False] = self.room.take(layers[0].size.values)
         self.places[MODE_INPUT, False] = self.constants.add(np.tile(mode, _BATCH))
         numbers = {layer.name: number for number, layer in enumerate(layers)}
         last_use = {(name, False): number for name, number in numbers.items()}
@@ -200,10 +200,10 @@ class _Writer:
             if layer.inputs:
                 self.places[layer.name, False] = self._output(layer)
             self._remember_past(layer)
-            if layer.name in self.network.blank:
+            if layer.name in self.network.conditioned:
                 self.idle.update(range(first, len(self.operations)))
             self.room.taken = {at for key, at in self.places.items() if last_use[key] > number}
-        return cues, self.places[layers[-1].name, False]
+        return features, self.places[layers[-1].name, False]
 
 
 def assemble(
@@ -211,17 +211,17 @@ def assemble(
 ) -> Program:
     """The network at rest, with `ahead` steps of look-ahead. Matrices are rounded to 16 bits."""
     writer = _Writer(network, weights)
-    cues, logits = writer.write(network.mode(sharp, ahead))
+    features, logits = writer.write(network.mode(sharp, ahead))
     operations = np.array(writer.operations, np.int64).reshape(-1, len(Operation._fields))
     return Program(
         operations=operations,
-        untold=np.delete(operations, list(writer.idle), axis=0),
+        unconditioned=np.delete(operations, list(writer.idle), axis=0),
         matrices=writer.matrices.joined(),
         numbers=writer.numbers.joined(),
         values=writer.constants.joined(),
         running=aligned((lanes, writer.running)),
         past=aligned((lanes, ahead + 1, writer.past)),
         batch=_BATCH,
-        cues=cues,
+        features=features,
         logits=logits,
     )

@@ -20,7 +20,7 @@ POWER_EXPONENT, FLOOR, CENTRE = 0.375, 0.01, 0.5
 
 _REGION_EDGES = (180, 330, 600, 1000, 1700, 2800, 4500)  # Hz
 REGIONS, EMBEDDING = len(_REGION_EDGES) + 1, 48
-COLUMNS = 2  # of cues: the likeness to a source's example, and to the best other one
+COLUMNS = 2  # of features: the likeness to a source's example, and to the best other one
 
 
 def weight_shapes(width: int) -> dict[str, tuple[int, int]]:
@@ -117,10 +117,10 @@ class Matcher:
 
 
 @kernel
-def fill(likeness: F3, regions: I1, source: int, cues: F3) -> None:
-    """Fill the last `COLUMNS` of `cues`. `regions` has each cell's. There may be several steps to a hop."""
-    found, last = np.zeros((likeness.shape[2], COLUMNS), np.float32), cues.shape[2] - 1
-    steps = len(cues) // len(likeness)
+def fill(likeness: F3, regions: I1, source: int, features: F3) -> None:
+    """Fill the last `COLUMNS` of `features`. `regions` has each cell's. There may be several steps to a hop."""
+    found, last = np.zeros((likeness.shape[2], COLUMNS), np.float32), features.shape[2] - 1
+    steps = len(features) // len(likeness)
     for t in range(len(likeness)):
         for region in range(len(found)):
             rival = np.float32(-np.inf)
@@ -133,4 +133,4 @@ def fill(likeness: F3, regions: I1, source: int, cues: F3) -> None:
         for step in range(t * steps, (t + 1) * steps):
             for cell in range(len(regions)):
                 pair = found[np.uint64(regions[cell])]
-                cues[step, cell, last - 1], cues[step, cell, last] = pair[0], pair[1]
+                features[step, cell, last - 1], features[step, cell, last] = pair[0], pair[1]

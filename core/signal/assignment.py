@@ -43,6 +43,8 @@ def match_optimally(targets: I2, gains: D2, owner: I1) -> None:
                 if column < 0:
                     break
                 cost = spent + profit[row] + price[column] - gains[row, n]
+                if not abs(cost) < 1e100:  # NaN would never settle
+                    continue
                 if slack[column] == np.inf:
                     reached[count] = column
                     count += 1
@@ -80,7 +82,7 @@ def match_optimally(targets: I2, gains: D2, owner: I1) -> None:
 def best_order(agreement: np.ndarray) -> I1:
     """For each old source (row) the new one (column) that continues it, for the most agreement in all."""
     spread = float(np.ptp(agreement))
-    if not spread > 0:
+    if not 0 < spread < np.inf:
         return np.arange(len(agreement))
     gains = 1 + (agreement.T.astype(np.float64) - agreement.min()) / spread
     targets = np.ascontiguousarray(np.argsort(-gains, axis=1, kind="stable"))

@@ -2,24 +2,32 @@
 
 import dataclasses
 import os
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..errors import InputError, unknown
+from ..errors import InputError, UnbraidWarning, unknown
+from ..files.stored.migrations.settings import renamed, without_removed
 from ..names import check_file_name, check_sources
 from . import registry
 from .settings import EngineSettings, coerce
-from .yaml_file import Entry, read_config, spell_key
+from .yaml_file import Entry, parse_config, read_config, spell_key
 
 if TYPE_CHECKING:
-    from ..files.stored.guide import GuideFile
+    from ..files.stored.guide import Weights
 
 CONFIGS = Path(__file__).parents[2] / "configs"
 
 
 def preset_names() -> list[str]:
     return sorted(path.stem for path in CONFIGS.glob("*.yaml"))
+
+
+def read_preset(name: str) -> dict[str, Entry]:
+    path = CONFIGS / f"{name}.yaml"
+    return parse_config(path.read_text(encoding="utf-8"), path)
 
 
 def settings_class(section: str) -> Any:
@@ -36,14 +44,14 @@ class Job:
     """Checked values by flat key, such as `nmf.atoms`. Keys that are left out have their defaults."""
 
     values: dict[str, Any]
-    networks: dict[str, "GuideFile"] = dataclasses.field(default_factory=dict, compare=False)
+    networks: dict[str, "Weights"] = dataclasses.field(default_factory=dict, compare=False)
 
-    def network(self, name: str) -> "GuideFile":
-        """A trained guide. Each is read once, and a checkpoint holds those that were."""
-        from ..files.stored.guide import GuideFile
+    def network(self, name: str) -> "Weights":
+        """A trained guide. Each is read once, and a checkpoint holds the user's own."""
+        from ..files.stored.guide import Weights
 
         if name not in self.networks:
-            self.networks[name] = GuideFile.load(name)
+            self.networks[name] = Weights.load(name)
         return self.networks[name]
 
     def section(self, name: str) -> Any:
@@ -59,6 +67,10 @@ class Job:
     @property
     def sources(self) -> tuple[str, ...]:
         return self.engine.sources or tuple(f"source{n + 1}" for n in range(self.engine.count))
+
+    @property
+    def guides(self) -> list[str]:
+        return [name for step in self.engine.guides for name in step.split("+")]
 
     def source_index(self, name: str, where: str = "") -> int:
         folded = [source.casefold() for source in self.sources]
@@ -77,7 +89,8 @@ def check_values(entries: Mapping[str, Entry]) -> dict[str, Any]:
             raise unknown("setting", key, every, where)
         values[key] = coerce(fields[key], value, f"{where}: {key}")
         if key == "guides":
-            values[key] = tuple(_known("guide", name, registry.GUIDES, where) for name in values[key])
+            steps = ([_known("guide", n, registry.GUIDES, where) for n in s.split("+")] for s in values[key])
+            values[key] = tuple(map("+".join, steps))
         elif key == "model":
             values[key] = _known("model", values[key], registry.MODELS, where)
         elif key == "sources":
@@ -105,6 +118,37 @@ def _with_names(values: Mapping[str, Any], named: Sequence[str]) -> tuple[str, .
     return sources
 
 
+def _migrated(
+    entries: Mapping[str, Entry], step: Callable[[dict[str, Any]], dict[str, Any]]
+) -> dict[str, Entry]:
+    values = step({key: entry.value for key, entry in entries.items()})
+    return {
+        key: Entry(value, entries[key].where if key in entries else "settings")
+        for key, value in values.items()
+    }
+
+
+def config_entries(config: str | os.PathLike[str] | None) -> dict[str, Entry]:
+    """A guide's file that a config names is sought beside it first."""
+    if config is None:
+        return {}
+    entries = _migrated(read_config(config), without_removed)
+    for key, (name, where) in entries.items():
+        if key.endswith(".guide") and isinstance(name, str) and (Path(config).parent / name).is_file():
+            entries[key] = Entry(os.path.join(Path(config).parent, name), where)
+    return entries
+
+
+def _warn_of_unread(job: Job, changed: Mapping[str, Entry], also_read: Sequence[str]) -> None:
+    stages = [*job.guides, job.engine.model]
+    read = {"", "consistency", *stages, *also_read}
+    read.update(section for stage in stages for section in getattr(registry.load(stage), "SECTIONS", ()))
+    for key, entry in changed.items():
+        if (section := key.rpartition(".")[0]) not in read:
+            message = f"{entry.where}: {key} has no effect, as this job does not run `{section}`"
+            warnings.warn(message, UnbraidWarning, stacklevel=1)
+
+
 def resolve(
     *,
     preset: str | None = None,
@@ -114,12 +158,13 @@ def resolve(
     latency_ms: float | None = None,
     example_names: Sequence[str] = (),
     label_names: Sequence[str] = (),
+    also_read: Sequence[str] | None = None,
 ) -> Job:
-    """Later layers win: the preset, the config, `settings`, then `sources` and `latency_ms`."""
-    entries = read_config(config) if config is not None else {}
-    if config is not None and (guide := entries.get("learned.guide")) and isinstance(guide.value, str):
-        beside = Path(config).parent / guide.value
-        entries["learned.guide"] = Entry(str(beside) if beside.is_file() else guide.value, guide.where)
+    """Later layers win: the preset, the config, `settings`, then `sources` and `latency_ms`.
+
+    Given the sections that the caller will `also_read`, it warns of each setting that nothing reads.
+    """
+    entries = config_entries(config)
     entries |= {spell_key(key): Entry(value, "settings") for key, value in (settings or {}).items()}
     if sources is not None:
         entries["count"] = Entry(sources, "sources")
@@ -131,8 +176,9 @@ def resolve(
     elif base is None:
         base = Entry("labels" if label_names else "examples" if example_names else "lead", "")
     name = _known("preset", base.value, preset_names(), base.where)
-    values = check_values(read_config(CONFIGS / f"{name}.yaml")) | check_values(entries)
-
+    usual = check_values(read_preset(name))
+    entries = _migrated(entries, partial(renamed, inherited=usual.get("guides", ())))
+    values = usual | check_values(entries)
     named = list({n.strip().casefold(): n.strip() for n in (*label_names, *example_names)}.values())
     if name in ("examples", "labels") and named and not values.get("sources"):
         unnamed = "other" if named[0].casefold() == "rest" else "rest"
@@ -141,16 +187,22 @@ def resolve(
     if values.get("placeholder"):
         values["sources"] = _with_names(values, named)
     labelled = {name.strip().casefold() for name in label_names}
-    for source in values.get(
-        "sources", ()
-    ):  # only a label's text, which other programs wrote, has to be tidied
+    # Only a label's text, which other programs wrote, has to be tidied.
+    for source in values.get("sources", ()):
         if source.casefold() not in labelled and not values.get("placeholder"):
             check_file_name(source, "sources")
     if named and values.get("model") == "hints":
+        if usual["model"] != "hints":
+            raise InputError("model=hints learns nothing, so it cannot use examples or labels; leave it out")
         values["model"] = "nmf"  # something has to hold what the examples and labels teach
     job = Job(values)
     if "count" in entries and job.engine.count != len(job.sources):
         raise InputError(f"this job's sources are {', '.join(job.sources)}; their number cannot be set")
     for source in filter(None, (*named, job.engine.max_reduction_in)):
         job.source_index(source)
+    if also_read is not None:
+        changed = {key: entry for key, entry in entries.items() if values[key] != usual.get(key)}
+        _warn_of_unread(
+            job, changed, [*also_read, *["nmf"] * bool(named), *["labels", "line"] * bool(labelled)]
+        )
     return job

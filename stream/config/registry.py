@@ -2,7 +2,8 @@
 
 A module here has a `Settings` dataclass, whose keys appear in configs under the module's name in this table.
 A guide's or model's module also has `build(context, settings)`. A model that learns in its own way also has
-`learn_labels(pipeline, context, labels, excerpts)` or `learn_example(batches, grid, job)`.
+`learn_labels(pipeline, labels, excerpts)` or `learn_example(batches, grid, job)`. `SECTIONS` in a module
+names the other sections that it reads.
 """
 
 from importlib import import_module
@@ -10,11 +11,9 @@ from types import ModuleType
 
 GUIDES = {
     "am-fm": "guides.am_fm",
-    "caution": "guides.caution",
     "decay": "guides.decay",
     "duet": "guides.duet",
     "learned": "guides.learned",
-    "line": "guides.line",
     "mean-spectrum": "guides.mean_spectrum",
     "melody": "guides.melody",
     "nmf-cfm": "guides.nmf_cfm",
@@ -36,7 +35,8 @@ SECTIONS = {
     **GUIDES,
     **MODELS,
     "consistency": "engine.consistency",
-    "labels": "guides.labels",
+    "labels": "engine.label_hints",
+    "line": "learning.line",
     "partials": "engine.partials",
 }
 

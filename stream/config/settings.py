@@ -59,7 +59,9 @@ class EngineSettings:
     sources: tuple[str, ...] = setting((), "Names of the stems; empty means numbered, see `count`")
     placeholder: str = setting("", "The stem that gives way to the sources that labels and examples name")
     count: int = setting(2, "Numbered sources to find (`--sources`)", 1, limits.MAX_SOURCES)
-    guides: tuple[str, ...] = setting((), "Guides, in the order that they run")
+    guides: tuple[str, ...] = setting(
+        (), "Guides, in the order that they run; those joined by `+` share one look-ahead"
+    )
     model: str = setting("nmf", "The model")
     window: float = setting(0.064, "Analysis window, s", 0.008, limits.MAX_WINDOW_SECONDS)
     hop: float = setting(0.016, "Time between frames, s; divided to meet a short latency", 0.002, 0.5)

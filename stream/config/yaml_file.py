@@ -124,8 +124,11 @@ def _compose(text: str) -> yaml.Node | None:
 
 
 def read_config(path: str | os.PathLike[str]) -> dict[str, Entry]:
+    return parse_config(read_text(path, limits.MAX_CONFIG_BYTES).translate(_SPACES), path)
+
+
+def parse_config(text: str, path: str | os.PathLike[str]) -> dict[str, Entry]:
     """Values stay text, or lists of text: the setting that they belong to knows their type."""
-    text = read_text(path, limits.MAX_CONFIG_BYTES).translate(_SPACES)
     entries: dict[str, Entry] = {}
     try:
         root = _compose("\n".join(line.rstrip(" \t") for line in text.split("\n")))

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ..engine.state import Stateful
+from ..engine.state import Ranges, Stateful
 from ..label import Label
 
 _FRAME_SECONDS = 0.05
@@ -31,6 +31,10 @@ class Activity(Stateful):
         self._levels = np.zeros((len(sources), _SLOTS), np.float32)  # RMS of each slot's loudest frame
         self._frames = 0
         self._stride = 1  # frames in a slot
+
+    def state_ranges(self) -> Ranges:
+        slots = self._levels.shape[1]
+        return {"_held": (0, self._frame - 1), "_stride": (1, 2**32), "_frames": (0, slots * self._stride)}
 
     def add(self, stems: Mapping[str, np.ndarray]) -> None:
         """The next block of every stem, aligned with the recording."""

@@ -10,7 +10,7 @@ from ...core.field import outlines
 from ...core.signal import stft
 from ..engine.framer import Framer
 from ..engine.stage import Context
-from ..engine.state import Stateful
+from ..engine.state import Ranges, Stateful, columns
 from ..label import Label
 
 _PAUSE_SECONDS, _LONGEST_SECONDS, _USUAL_SECONDS = 0.3, 30.0, 2.0
@@ -31,6 +31,10 @@ class _Stem(Stateful):
         self.boxes, self.energy = np.zeros((_MOST_OPEN, outlines.COLUMNS)), np.zeros((_MOST_OPEN, bands))
         self.open = outlines.Open(self.boxes, self.energy, np.zeros(bands), np.zeros(1, np.int64))
         self.usual, self.hops = self.open.usual, self.open.hops
+
+    def state_ranges(self) -> Ranges:
+        bands = dict.fromkeys((outlines.LOW, outlines.HIGH), (0, len(self.usual) - 1))
+        return {"boxes": columns(outlines.COLUMNS, bands)}
 
 
 class CallOutliner(Stateful):
@@ -56,6 +60,11 @@ class CallOutliner(Stateful):
         # Closed boxes, each followed by its source, wait here while one that began earlier is open.
         self._waiting = np.zeros((_MOST_WAITING, outlines.COLUMNS + 1))
         self._count = self._samples = 0
+
+    def state_ranges(self) -> Ranges:
+        limits = dict.fromkeys((outlines.LOW, outlines.HIGH), (0, self._grid.bands - 1))
+        limits[outlines.COLUMNS] = (0, len(self._stems) - 1)
+        return {"_count": (0, _MOST_WAITING), "_waiting": columns(outlines.COLUMNS + 1, limits)}
 
     def add(self, stems: Mapping[str, np.ndarray]) -> list[Selection]:
         """The next block of every stem, aligned with the recording."""

@@ -1,10 +1,16 @@
-"""The parts of `Separator`, in the order that audio meets them.
+"""The engine and its parts, in the order that audio meets them.
 
+engine                 blocks in, stems out
 blocks, grid, framer   check the audio and cut it into frames
+masking                one pipeline for all channels, or one for each
 stage, pipeline        the interface of guides and models, and the loop that runs them
-network                fits a trained network to the stream, for the guides that use one
-per_channel            a pipeline for each channel, where they may not be one scene
+knowledge, profile     what is known about each source; the same for one source, with its file
+label_hints            the user's labels, as the last guide
 renderer, consistency  turn masks into audio
-state                  what a checkpoint saves of each part
-sliding, partials, partial_window   windows of hops and tracked partials, for the stages that need them
+state, checkpoint      what each part must remember, and the file that holds it
+
+Stages share these:
+
+network, dictionary_features        fit a trained network to the stream, and show it the dictionaries
+sliding, partials, partial_window   windows of hops, and tracked partials
 """

@@ -1,11 +1,15 @@
 """Turns what a caller passes as audio into finite float32 frames."""
 
+from array import array as TypedArray
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ...core.compile.kernel import F2
 from ..errors import InputError
+
+_TYPED = (TypedArray, memoryview, bytearray)
 
 
 def as_frames(block: Any, channels: int | None = None) -> tuple[F2, int]:
@@ -16,6 +20,15 @@ def as_frames(block: Any, channels: int | None = None) -> tuple[F2, int]:
         raise InputError("a block must be a rectangular array of samples") from None
     if array.dtype.kind not in "fiu":
         raise InputError(f"a block must hold floats or integers, not {array.dtype}")
+    if (
+        array.dtype.kind != "f"
+        and isinstance(block, Sequence)
+        and not isinstance(block, _TYPED)
+        and array.any()
+    ):
+        raise InputError(
+            "a list of integers does not say how many bits they have; pass np.array(block, np.int16)"
+        )
     if array.ndim not in (1, 2):
         raise InputError(f"block has shape {array.shape}, but (frames,) or (frames, channels) is expected")
     frames = array[:, None] if array.ndim == 1 else array

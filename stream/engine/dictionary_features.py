@@ -15,10 +15,10 @@ from ...core.network.cells import Cells
 from ...core.network.evidence import EXPONENT, Explained
 from ...core.nmf.online import EMPTY, FIXED, OnlineNmf, Tuning
 from .grid import Grid
-from .stage import Model
+from .knowledge import Knowledge
 from .state import Stateful
 
-CONSULT_SECONDS = 0.5
+REFRESH_SECONDS = 0.5
 _EXAMPLE_ATOMS, _STREAM_ATOMS = 96, 48
 _TUNING = Tuning(beta=1.0, exponent=EXPONENT, passes=3, floor=1e-4)
 
@@ -49,7 +49,7 @@ class _Fixed(OnlineNmf, Stateful):
         return self.factorise(power, unhinted, unhinted)
 
 
-class _Likeness(Stateful):
+class _TimbreOdds(Stateful):
     STATE = ("examples",)
 
     def __init__(self, grid: Grid, cells: Cells, sources: int, weights: Mapping[str, np.ndarray]) -> None:
@@ -68,14 +68,14 @@ class _Likeness(Stateful):
         return self.matcher.likeness(timbre.timbres_of(power, self.pooling), self.examples)
 
 
-class Explainer(Stateful):
+class DictionaryFeatures(Stateful):
     STATE = ("together", "alone", "means", "taught", "likeness")
 
     def __init__(
         self, grid: Grid, network: Architecture, weights: Mapping[str, np.ndarray], sources: int
     ) -> None:
         cells = network.cells
-        self.likeness = _Likeness(grid, cells, sources, weights) if network.matcher_shapes else None
+        self.likeness = _TimbreOdds(grid, cells, sources, weights) if network.matcher_shapes else None
         bins = np.rint(cells.edges / cells.window / grid.bin_hz).astype(np.int64)
         self.bounds = grid.band_of_bin[np.minimum(bins, grid.bins - 1)]
         self.scale = ((bins[:-1] < grid.bins) / np.maximum(np.diff(self.bounds), 1)).astype(np.float32)
@@ -99,9 +99,9 @@ class Explainer(Stateful):
         raise_to(atoms.reshape(-1), EXPONENT / 2)
         return np.asarray(atoms / atoms.mean(axis=1, keepdims=True))
 
-    def consult(self, model: Model) -> None:
+    def refresh(self, known: Knowledge) -> None:
         for source, alone in enumerate(self.alone):
-            if not (spectra := model.knowledge(source)):
+            if not (spectra := known.model.dictionaries(source)):
                 return
             given, heard = self._atoms(spectra[0], _EXAMPLE_ATOMS), self._atoms(spectra[1], _STREAM_ATOMS)
             self.together.renew(source, 0, _EXAMPLE_ATOMS, given)
@@ -109,9 +109,9 @@ class Explainer(Stateful):
             alone.renew(0, 0, _EXAMPLE_ATOMS, given)
             self.taught[source] = len(given) > 0
             if self.likeness:
-                self.likeness.renew(source, model.example_timbres(source))
-            if len(known := given if len(given) else heard):
-                self.means[source] = known.mean(axis=0)
+                self.likeness.renew(source, known.timbres_of(source))
+            if len(atoms := given if len(given) else heard):
+                self.means[source] = atoms.mean(axis=0)
 
     def _explained(self, power: F2) -> Explained:
         power = self._on_cells(power)
@@ -122,12 +122,12 @@ class Explainer(Stateful):
         return Explained(power, together, alone, self.means, self.taught)
 
     def __call__(self, power: F2) -> Callable[[int, F3], None]:
-        """Hears `power` (hops, bands). What it gives then fills the evidence of any source into cues."""
+        """Hears `power` (hops, bands). What it gives then fills the evidence of any source into features."""
         explained, odds = self._explained(power), self.likeness(power) if self.likeness else None
 
-        def fill(source: int, cues: F3) -> None:
-            evidence.fill(explained, source, cues)
+        def fill(source: int, features: F3) -> None:
+            evidence.fill(explained, source, features)
             if self.likeness and odds is not None:
-                timbre.fill(odds, self.likeness.regions, source, cues)
+                timbre.fill(odds, self.likeness.regions, source, features)
 
         return fill

@@ -1,14 +1,18 @@
 """Cuts a stream of blocks into batches of frames."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
 from ...core.compile.kernel import F2, kernel
 from ...core.signal import fft, stft
+from .blocks import as_frames
 from .grid import Grid
 from .stage import Frames
-from .state import Stateful
+from .state import Ranges, Stateful
+
+Excerpts = Callable[[float, float], Iterable[np.ndarray]]
+"""Gives the blocks of a recording from one time to another, in seconds; fewer at its end."""
 
 _BATCH_VALUES = 2**17  # samples in one batch of frames: few Python calls, yet within the cache
 _BATCH_BYTES = 3 * 2**20
@@ -48,6 +52,9 @@ class Framer(Stateful):
         self.hops = 0
         self._frames = np.empty((self.batch, grid.channels, grid.window), np.float32)
 
+    def state_ranges(self) -> Ranges:
+        return {"filled": (self.kept, self.kept + self.grid.hop - 1), "signal": (-_LOUDEST, _LOUDEST)}
+
     def push(self, block: F2) -> Iterator[Frames]:
         """The frames that `block` (frames, channels; finite) completes. Use each batch before the next."""
         grid = self.grid
@@ -69,3 +76,8 @@ class Framer(Stateful):
             used = count * grid.hop
             self.filled -= used
             self.signal[:, : self.filled] = self.signal[:, used : used + self.filled]
+
+
+def frames_of(blocks: Iterable[np.ndarray], framer: Framer) -> Iterator[Frames]:
+    for block in blocks:
+        yield from framer.push(as_frames(block, framer.grid.channels)[0])

@@ -83,17 +83,9 @@ class Grid:
         return ((np.arange(first, first + count) + 1) * self.hop - self.synthesis / 2) / self.samplerate
 
 
-def check_stream(samplerate: float, channels: int) -> None:
-    low, high = limits.MIN_SAMPLERATE, limits.MAX_SAMPLERATE
-    if not (isinstance(samplerate, int | float | np.number) and low <= samplerate <= high) or samplerate % 1:
-        raise InputError(f"sample rate must be a whole number from {low} to {high} Hz, not {samplerate!r}")
-    if not (isinstance(channels, int | np.integer) and 1 <= channels <= limits.MAX_CHANNELS):
-        raise InputError(f"channels must be from 1 to {limits.MAX_CHANNELS}, not {channels!r}")
-
-
 def plan(samplerate: int, channels: int, settings: EngineSettings) -> tuple[Grid, int]:
     """The grid for this stream, and the hops of look-ahead that the rest of the budget allows."""
-    check_stream(samplerate, channels)
+    limits.check_stream(samplerate, channels)
     if settings.latency < settings.least_latency:
         raise InputError(
             f"a latency of {settings.latency:g} ms is too short for this preset;"

@@ -14,7 +14,7 @@ from ...core.sinusoids import ddm, lp_tracking, peaks, tracking
 from ...core.sinusoids.synthesis import METHODS
 from ..config.settings import setting
 from .stage import Context, Frames
-from .state import Stateful
+from .state import Ranges, Stateful, columns
 
 
 @dataclass(frozen=True)
@@ -136,7 +136,7 @@ class PartialTracker(Stateful):
         grid = context.grid
         self.finder = PeakFinder(context, settings)
         self.settings = settings = self.finder.settings
-        self.capacity = settings.capacity
+        self.capacity, self._bins = settings.capacity, grid.bins
         self.delay = min(grid.hops(settings.ahead), context.ahead) if settings.tracker == "lp" else 0
         self.waiting = np.zeros((self.delay, *self.finder.shape), np.float32)
         self.waiting_counts = np.zeros(self.delay, np.int64)
@@ -147,6 +147,10 @@ class PartialTracker(Stateful):
         self._rules = tracking.Rules(
             grid.hop_seconds, settings.jump, settings.jump_ratio, nepers, grid.hops(settings.gap)
         )
+
+    def state_ranges(self) -> Ranges:
+        found = columns(self.finder.shape[1], {peaks.BIN: (0, self._bins - 1)})
+        return {"slots": found, "waiting": found, "waiting_counts": (0, self.capacity)}
 
     def __call__(self, frames: Frames) -> Partials:
         return self.link(self.finder(frames))

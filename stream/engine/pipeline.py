@@ -1,96 +1,122 @@
 """Frames in, masks out: the guides in order, then the model, each as late as its look-ahead needs."""
 
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
 from ...core.compile.kernel import C3, F3
 from ...core.signal import stft
 from ..config import registry
-from ..profile import Profile
+from ..errors import GridError
+from .knowledge import Knowledge
+from .profile import Profile
 from .stage import Context, Frames, Guide, Hints, Model
 from .state import Delay, Stateful
 
 
-class _GuideStep(Stateful):
-    """Runs one guide, and holds back the frames and earlier hints while it looks ahead."""
+def _build(name: str, context: Context, ahead: int) -> Any:
+    return registry.load(name).build(replace(context, ahead=ahead), context.job.section(name))
 
-    STATE = ("guide", "spectrum", "power", "share", "confidence")
 
-    def __init__(self, guide: Guide, context: Context, *, first: bool) -> None:
-        grid, delay = context.grid, guide.delay
-        self.guide = guide
+def guides_of(context: Context) -> Iterator[list[Guide]]:
+    """The job's guides, step by step. One after a `+` takes part only if it can keep pace with the first."""
+    ahead = context.ahead
+    for first, *others in (step.split("+") for step in context.job.engine.guides):
+        guides: list[Guide] = [_build(first, context, ahead)]
+        for name in others:
+            with suppress(GridError):
+                guides.append(_build(name, context, guides[0].delay))
+        ahead -= guides[0].delay
+        yield [guide for guide in guides if guide.delay == guides[0].delay]
+
+
+class _Step(Stateful):
+    """Runs guides side by side, and holds back the frames and earlier hints while they look ahead."""
+
+    STATE = ("guides", "spectrum", "power", "share", "confidence")
+
+    def __init__(self, guides: list[Guide], context: Context, *, first: bool) -> None:
+        grid, delay = context.grid, guides[0].delay
+        self.guides, self.delay = guides, delay
         self.spectrum = Delay(delay, (grid.channels, grid.bins), np.complex64)
         self.power = Delay(delay, (grid.bands,))
         self.share = Delay(0 if first else delay, (context.sources, grid.bands))
         self.confidence = Delay(0 if first else delay, (context.sources, grid.bands))
 
     def __call__(self, frames: Frames, hints: Hints) -> tuple[Frames, Hints]:
-        delay = self.guide.delay
         hints = Hints(self.share(hints.share), self.confidence(hints.confidence))
-        self.guide.hint(frames, hints)
-        if delay:
+        for guide in self.guides:
+            guide.hint(frames, hints)
+        if delay := self.delay:
             spectrum, power = self.spectrum(frames.spectrum), self.power(frames.power)
             start = frames.start - delay * frames.grid.hop
             frames = Frames(frames.grid, frames.first - delay, spectrum, power, frames.signal, start)
         return frames, hints
 
 
-class Pipeline(Stateful):
-    """Given a `model`, it uses that in place of a new one."""
+class GuideChain(Stateful):
+    STATE = ("steps",)
 
-    STATE = ("steps", "model", "spectrum", "taught")
-
-    def __init__(self, context: Context, model: Model | None = None) -> None:
-        grid, job, ahead = context.grid, context.job, context.ahead
-        self.context, self.sources = context, context.sources
-        self.taught = np.zeros(self.sources, bool)
+    def __init__(self, context: Context, known: Knowledge, steps: list[list[Guide]]) -> None:
+        self.context, self.known = context, known
         self.guides: list[Guide] = []
-        self.steps: list[_GuideStep] = []
-        for name in job.engine.guides:
-            self.append(registry.load(name).build(Context(grid, job, ahead), job.section(name)))
-            ahead -= self.guides[-1].delay
-        name = job.engine.model
-        self.model: Model = model or registry.load(name).build(Context(grid, job, ahead), job.section(name))
-        self.guide_delay = context.ahead - ahead
-        self.delay = self.guide_delay + self.model.delay
-        self.spectrum = Delay(self.model.delay, (grid.channels, grid.bins), np.complex64)
-        if model:
-            self.consult()
+        self.steps: list[_Step] = []
+        self.delay = 0
+        for guides in steps:
+            self.append(*guides)
 
-    def consult(self) -> None:
-        """Show the guides what the model knows."""
+    def append(self, *guides: Guide) -> None:
+        self.steps.append(_Step(list(guides), self.context, first=not self.steps))
+        self.delay += self.steps[-1].delay
+        for guide in guides:
+            guide.known = self.known
+            self.guides.append(guide)
+
+    def refresh(self) -> None:
         for guide in self.guides:
-            guide.consult(self.model)
+            guide.refresh()
 
-    def append(self, guide: Guide) -> None:
-        """Run `guide` after the others. Once the pipeline is built, only a guide with no delay fits."""
-        self.steps.append(_GuideStep(guide, self.context, first=not self.guides))
-        self.guides.append(guide)
-
-    def teach(self, source: int, profile: Profile) -> None:
-        self.model.teach(source, profile)
+    def __call__(self, frames: Frames) -> tuple[Frames, Hints]:
+        """The frames `delay` hops before these, and their hints."""
+        hints = Hints.none(len(frames), len(self.known.reliability), frames.grid.bands)
         for guide in self.guides:
-            guide.teach(source, profile)
-        self.consult()
-        self.taught[source] = True
-
-    def hint(self, frames: Frames) -> tuple[Frames, Hints]:
-        """The frames `guide_delay` hops before these, and their hints."""
-        hints = Hints.none(len(frames), self.sources, frames.grid.bands)
-        for guide in self.guides:
-            if guide.consults_every and frames.first % guide.consults_every == 0:
-                guide.consult(self.model)
+            if (every := guide.refresh_every) and frames.first % every == 0:
+                guide.refresh()
         for step in self.steps:
             frames, hints = step(frames, hints)
         return frames, hints
 
+
+class Pipeline(Stateful):
+    STATE = ("chain", "model", "known", "spectrum")
+
+    def __init__(self, context: Context) -> None:
+        self.context, grid, steps = context, context.grid, list(guides_of(context))
+        left = context.ahead - sum(guides[0].delay for guides in steps)
+        self.model: Model = _build(context.job.engine.model, context, left)
+        self.known = Knowledge(grid, context.sources, self.model)
+        self.chain = GuideChain(context, self.known, steps)
+        self.spectrum = Delay(self.model.delay, (grid.channels, grid.bins), np.complex64)
+
+    @property
+    def delay(self) -> int:
+        return self.chain.delay + self.model.delay
+
+    def teach(self, source: int, profile: Profile, reliability: float = 1.0) -> None:
+        self.known.add(source, profile, reliability)
+        self.chain.refresh()
+
     def __call__(self, frames: Frames) -> tuple[C3, F3]:
         """The spectrum `delay` hops before these frames, and its masks (hops, sources, bands)."""
-        # A batch ends wherever a guide consults the model, or the result would depend on the batches.
-        for every in (guide.consults_every for guide in self.guides):
+        # A batch ends wherever a guide is refreshed, or the result would depend on the batches.
+        for every in (guide.refresh_every for guide in self.chain.guides):
             if every and (due := every - frames.first % every) < len(frames):
                 early, late = self(frames.part(0, due)), self(frames.part(due, len(frames)))
                 return np.concatenate([early[0], late[0]]), np.concatenate([early[1], late[1]])
-        frames, hints = self.hint(frames)
+        frames, hints = self.chain(frames)
         masks = self.model.explain(frames.power, hints)
         stft.wiener_masks(masks)
         return self.spectrum(frames.spectrum), masks

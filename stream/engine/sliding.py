@@ -7,12 +7,9 @@ import numpy as np
 
 from ..errors import InputError
 from .stage import Context
-from .state import Stateful
+from .state import Ranges, Stateful
 
 _MOST_VALUES = 2**25
-
-
-SPREAD_HELP = "With less look-ahead than `refit`, as when live, do each refit over several hops"
 
 
 class Draft(Stateful):
@@ -32,11 +29,11 @@ class Sliding(Stateful):
     The window is the arrays that `rows` lists, with time on the first axis. It begins with `delay` rows of
     zeros, which stand for the time before the stream. Refits fall on fixed hops, so batching changes nothing.
 
-    A refit is a number of stages. They run at once, or, if it is spread, one after each of the hops before
+    A refit is a number of stages. They run at once, or, with little look-ahead, one after each of the hops before
     it is due. All then fit the rows that the first one had, and the refit is no burst of work.
     """
 
-    STATE: ClassVar[tuple[str, ...]] = ("filled", "refits", "_saved_draft")
+    STATE: ClassVar[tuple[str, ...]] = ("filled", "refits", "draft")
 
     def __init__(self, context: Context, *, ahead: float, past: float, stride: float) -> None:
         grid = context.grid
@@ -54,14 +51,16 @@ class Sliding(Stateful):
         self.filled = self.delay
         self.refits = 0
         self._early = [0]  # for each stage, how many hops before the refit is due it runs
-        self._saved_draft: Draft | None = None
+        self.draft = Draft()
 
-    def plan_refits(self, stages: int, draft: Draft, *, spread: bool) -> None:
+    def state_ranges(self) -> Ranges:
+        return {"filled": (self.delay, self.length - 1)}
+
+    def plan_refits(self, stages: int, draft: Draft) -> None:
         """With a stride of look-ahead or more, the stream is seldom live, and a refit should miss no row."""
-        spread = spread and self.delay < self.stride
-        span = min(stages, self.stride) if spread else 0
+        span = min(stages, self.stride) if self.delay < self.stride else 0
         self._early = [(stages - 1 - stage) * span // stages for stage in range(stages)]
-        self.draft, self._saved_draft = draft, draft if spread else None
+        self.draft = draft
 
     def rows(self) -> Sequence[np.ndarray]:
         """Every array that slides. The first few take what `advance` is given."""

@@ -17,7 +17,7 @@ from .grid import Grid
 from .state import Stateful
 
 if TYPE_CHECKING:
-    from ..profile import Profile
+    from .knowledge import Knowledge
 
 
 @dataclass(frozen=True)
@@ -93,34 +93,45 @@ class Hints:
 
 
 class Guide(Stateful):
-    """Sees `delay` hops ahead of the hints that it gives; at most `Context.ahead`."""
+    """Sees `delay` hops ahead of the hints that it gives; at most `Context.ahead`.
+
+    The pipeline sets `known`, which is all that a guide is told of examples and dictionaries.
+    """
 
     delay = 0
-    consults_every = 0  # hops between calls of `consult`; 0 is never
+    refresh_every = 0  # hops between calls of `refresh`; with 0 it is called only after a new example
+    unaided = True  # it tells sources apart with no example, and no hints from another guide
+    known: "Knowledge"
 
-    def consult(self, model: "Model") -> None:
-        """Look at what the model has learned so far."""
+    def refresh(self) -> None:
+        """Work out again whatever it derives from `known`."""
 
     def hint(self, frames: Frames, hints: Hints) -> None:
         """Add to `hints`: what earlier guides said of the hops that lie `delay` before `frames`."""
         raise NotImplementedError
 
-    def objection(self, source: int, profile: "Profile") -> str | None:
-        """Why an example is so plainly wrong that no stage should learn from it."""
-        return None
-
-    def teach(self, source: int, profile: "Profile") -> None:
-        """Take what is useful from an example of a source. Most guides need none."""
-
     def finish(self) -> None:
         """The stream has ended: warn of whatever only that shows."""
+
+
+class Idle(Guide):
+    """Gives no hints, and only lets `delay` hops pass."""
+
+    unaided = False
+
+    def __init__(self, delay: int = 0) -> None:
+        self.delay = delay
+
+    def hint(self, frames: Frames, hints: Hints) -> None:
+        pass
 
 
 class Model(Stateful):
     """Answers `delay` hops late; at most `Context.ahead`."""
 
     delay = 0
-    finds_examples = False  # in the stream itself, so the user need give none
+    unaided = True  # it tells sources apart with no hints and no examples
+    finds_examples = False  # in the stream itself, so `dictionaries` gives some that the user did not
     wants_loose_boxes = False  # a label then adds to its source's confidence, and leaves the shares alone
 
     def explain(self, power: F2, hints: Hints) -> F3:
@@ -130,19 +141,12 @@ class Model(Stateful):
         """
         raise NotImplementedError
 
-    def teach(self, source: int, profile: "Profile") -> None:
+    def set_dictionary(self, source: int, spectra: F2) -> None:
+        """Start a source afresh from the power spectra (atoms, bands) of its example."""
         raise InputError("this job's model cannot learn from examples; add `--set model=nmf`")
 
-    def knowledge(self, source: int) -> tuple[F2, F2] | None:
+    def dictionaries(self, source: int) -> tuple[F2, F2] | None:
         """A source's power spectra (atoms, bands), from its example and from the stream, if it keeps any."""
-        return None
-
-    def example_timbres(self, source: int) -> np.ndarray | None:
-        """The `timbres` of the profile that it was taught, if it had any."""
-        return None
-
-    def example_mean(self, source: int) -> F1 | None:
-        """The same for its `mean`, on this grid. It is 0 in bands that the example does not reach."""
         return None
 
     def spectra(self, source: int) -> F2:

@@ -7,6 +7,15 @@ import numpy as np
 
 from ..errors import InputError
 
+Ranges = Mapping[str, tuple[Any, Any]]
+_COUNTER = (0, 2**53)
+
+
+def columns(count: int, limits: Mapping[int, tuple[float, float]]) -> tuple[np.ndarray, np.ndarray]:
+    """The range of a table whose last axis has `count` columns, some of which have `limits`."""
+    least, most = np.transpose([limits.get(column, (-1e300, 1e300)) for column in range(count)])
+    return least, most
+
 
 class Stateful:
     """`STATE` names every attribute that changes as audio passes. The names are part of stored checkpoints.
@@ -15,6 +24,13 @@ class Stateful:
     """
 
     STATE: ClassVar[tuple[str, ...]] = ()
+
+    def state_ranges(self) -> Ranges:
+        """The least and most of each attribute that a kernel uses as an index; either may be an array.
+
+        Other integers are taken for counters, and other floats need only be finite.
+        """
+        return {}
 
     def _leaves(self, prefix: str = "") -> Iterator[tuple[str, "Stateful", str]]:
         for name in self.STATE:
@@ -31,15 +47,29 @@ class Stateful:
         """The live arrays, not copies."""
         return {key: np.asarray(getattr(owner, name)) for key, owner, name in self._leaves()}
 
-    def restore(self, state: Mapping[str, np.ndarray]) -> None:
+    def _allows(self, name: str) -> bool:
+        value = np.asarray(getattr(self, name))
+        if limits := self.state_ranges().get(name, _COUNTER if value.dtype.kind == "i" else None):
+            return bool(((limits[0] <= value) & (value <= limits[1])).all())
+        return bool(np.isfinite(value).all())
+
+    def restore(self, state: Mapping[str, np.ndarray], *, partial: bool = False) -> None:
+        """If `partial`, whatever is missing or has another shape stays as it is."""
         for key, owner, name in self._leaves():
             current: Any = getattr(owner, name)
-            if key not in state or state[key].shape != np.shape(current):
-                raise InputError(f"the saved state does not fit this job: {key} is missing or misshapen")
-            if isinstance(current, np.ndarray):
-                current[...] = state[key]
+            stored = state.get(key)
+            if stored is None or stored.shape != np.shape(current):
+                if not partial:
+                    raise InputError(f"the saved state does not fit this job: {key} is missing or misshapen")
+            elif not np.can_cast(stored.dtype, np.asarray(current).dtype):
+                raise InputError(f"the saved state is damaged: {key} has the wrong type")
+            elif isinstance(current, np.ndarray):
+                current[...] = stored
             else:
-                setattr(owner, name, state[key].item())
+                setattr(owner, name, stored.astype(np.asarray(current).dtype).item())
+        for key, owner, name in self._leaves():  # only now, as one's range may depend on another
+            if not owner._allows(name):
+                raise InputError(f"the saved state is damaged: {key} is out of range")
 
 
 class Delay(Stateful):
@@ -50,6 +80,9 @@ class Delay(Stateful):
     def __init__(self, length: int, shape: tuple[int, ...], dtype: Any = np.float32) -> None:
         self.ring = np.zeros((length, *shape), dtype)
         self.position = 0
+
+    def state_ranges(self) -> Ranges:
+        return {"position": (0, max(len(self.ring) - 1, 0))}
 
     def __call__(self, rows: np.ndarray) -> np.ndarray:
         length = len(self.ring)

@@ -12,6 +12,7 @@ from ..config.settings import setting
 from ..engine.partial_window import Grouping
 from ..engine.stage import Context, Guide
 
+SECTIONS = ("partials",)
 _STRIDE = 0.2  # s
 
 

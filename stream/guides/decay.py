@@ -9,8 +9,9 @@ from ...core.pitch import harmonic_masks
 from ..config.settings import setting
 from ..engine import partials
 from ..engine.stage import Context, Frames, Guide, Hints
-from ..engine.state import Delay
+from ..engine.state import Delay, Ranges, columns
 
+SECTIONS = ("partials",)
 _MODES, _STRIKES, _PEAKS = 512, 24, 48
 
 
@@ -48,6 +49,10 @@ class DecayGuide(Guide):
         self.recent = np.array([0.0, -1.0])
         self.strikes = np.zeros(_STRIKES)
         self.late = Delay(self.delay, (grid.bands,))
+
+    def state_ranges(self) -> Ranges:
+        owners = dict.fromkeys((decay_fit.OWNER, decay_fit.PARTNER), (-1, 1))
+        return {"modes": columns(decay_fit.FIELDS, owners)}
 
     def hint(self, frames: Frames, hints: Hints) -> None:
         found, shares, late = self.finder(frames), np.empty_like(hints.share), self.late(frames.power)

@@ -15,9 +15,10 @@ from ...core.signal import stft
 from ..config.settings import setting
 from ..engine import partials
 from ..engine.stage import Context, Frames, Guide, Hints
-from ..engine.state import Delay, Stateful
+from ..engine.state import Delay, Ranges, Stateful
 from ..errors import InputError
 
+SECTIONS = ("partials",)
 MOST_PLAYERS = 4  # every seating is tried
 _PEAKS = 32
 _HIGHEST_PEAK = 6000.0  # Hz
@@ -72,6 +73,9 @@ class ChordTracker(Stateful):
         self.totals = np.where(np.arange(room), -np.inf, 0.0)
         self.loudness = np.zeros(1)
 
+    def state_ranges(self) -> Ranges:
+        return {"parents": (0, len(self.totals) - 1), "totals": (-np.inf, 1e300)}
+
     def _peaks(self, finder: partials.PeakFinder, frames: Frames) -> partials.Peaks:
         """The peaks by a shorter window, about the same instants."""
         grid, shorter = self.grid, finder.grid
@@ -108,6 +112,9 @@ class Seating(Stateful):
         self.players = np.zeros((*self.seatings.shape, voice_assignment.PLAYER))
         self.voices = np.zeros((context.sources, voice_assignment.VOICE))
         self.loudness = np.zeros(1)
+
+    def state_ranges(self) -> Ranges:
+        return {"parents": (0, len(self.totals) - 1), "totals": (-np.inf, 1e300)}
 
     def __call__(self, path: D3) -> D3:
         parts = np.empty_like(path)

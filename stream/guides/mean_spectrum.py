@@ -12,7 +12,7 @@ import numpy as np
 from ...core.compile.fastmath import fast_exp, fast_log
 from ...core.compile.kernel import F1, F2, F3, inline, kernel
 from ..config.settings import setting
-from ..engine.stage import Context, Frames, Guide, Hints, Model
+from ..engine.stage import Context, Frames, Guide, Hints
 
 _MEMORY_SECONDS, _SETTLING_SECONDS = 30.0, 1.0
 # Natural logarithms of ratios of power.
@@ -70,6 +70,7 @@ class MeanSpectrum(Guide):
     """Idle, and free, until some source has an example."""
 
     STATE = ("examples", "heard", "hops")
+    unaided = False
 
     def __init__(self, context: Context, settings: Settings) -> None:
         self.grid, self.strength = grid, _ = context.grid, settings.strength
@@ -77,10 +78,9 @@ class MeanSpectrum(Guide):
         self.examples, self.heard = np.zeros((2, context.sources, grid.bands), np.float32)
         self.hops = np.zeros(context.sources, np.int64)  # that have sounded since each got an example
 
-    def consult(self, model: Model) -> None:
-        for source, example in enumerate(self.examples):
-            mean = model.example_mean(source)
-            example[:] = 0 if mean is None else np.sqrt(mean) / (np.sqrt(mean) * self.widths).sum()
+    def refresh(self) -> None:
+        for example, mean in zip(self.examples, self.known.means, strict=True):
+            example[:] = np.sqrt(mean) / (np.sqrt(mean) * self.widths).sum() if mean.any() else 0
 
     def hint(self, frames: Frames, hints: Hints) -> None:
         taught = self.examples.any(axis=1)

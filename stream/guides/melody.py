@@ -8,6 +8,9 @@ from ...core.pitch import melody
 from ..config.settings import setting
 from ..engine.partials import PartialTracker
 from ..engine.stage import Context, Frames, Guide, Hints
+from ..engine.state import Ranges
+
+SECTIONS = ("partials",)
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,9 @@ class Melody(Guide):
         self.usual, self.scores = np.zeros(2), np.zeros(melody.PITCHES + 1)
         self.came_from = np.zeros((lag + 1, melody.PITCHES + 1), np.int64)
         self.hops = 0
+
+    def state_ranges(self) -> Ranges:
+        return {"came_from": (0, melody.PITCHES)}
 
     def hint(self, frames: Frames, hints: Hints) -> None:
         partials, line = self.tracker(frames), np.empty(len(frames), np.float32)

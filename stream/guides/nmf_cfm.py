@@ -12,6 +12,7 @@ from ..engine.sliding import Draft
 from ..engine.stage import Context, Frames, Guide, Hints
 from . import pg_cfm
 
+SECTIONS = ("partials",)
 _ENVELOPES = pg_cfm.STAGES  # the stage of a refit after the grouping; then one for each iteration
 _GAIN_PASSES = 8
 
@@ -41,7 +42,7 @@ class NmfCfm(pg_cfm.PgCfm):
         self.envelopes = np.ones((self.sources, self.bands), np.float32)
         gains = np.zeros((self.length, self.sources), np.float32)
         draft = Draft(shares=self.draft.shares, cost=self.draft.cost, gains=gains)
-        self.plan_refits(_ENVELOPES + 1 + settings.iterations, draft, spread=settings.spread)
+        self.plan_refits(_ENVELOPES + 1 + settings.iterations, draft)
 
     def rows(self) -> Sequence[np.ndarray]:
         return self.magnitude, *super().rows()

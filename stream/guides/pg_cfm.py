@@ -10,9 +10,10 @@ from ...core.signal.assignment import best_order
 from ...core.sinusoids.peaks import AMPLITUDE
 from ..config.settings import setting
 from ..engine.partial_window import Grouping
-from ..engine.sliding import SPREAD_HELP, Draft
+from ..engine.sliding import Draft
 from ..engine.stage import Context, Guide
 
+SECTIONS = ("partials",)
 _PAPER_HOP = 0.016  # s; the stiffnesses hold for this hop
 _SEARCHES = 4  # stages of a refit that share the starts of k-means
 STAGES = _SEARCHES + 1  # the last is the descent
@@ -27,14 +28,13 @@ class Settings:
     starts: int = setting(6, "Random starts that challenge the running fit at each refit", 1, 100)
     past: float = setting(1.0, "Audio already separated that is still refitted, s", 0, 10)
     refit: float = setting(0.5, "Time between refits, s", 0.05, 5)
-    spread: bool = setting(False, SPREAD_HELP)
 
 
 class PgCfm(Grouping):
     def __init__(self, context: Context, settings: Settings) -> None:
         super().__init__(context, past=settings.past, stride=settings.refit)
         self.settings = settings
-        self.plan_refits(STAGES, Draft(shares=self.shares.copy(), cost=np.zeros(1)), spread=settings.spread)
+        self.plan_refits(STAGES, Draft(shares=self.shares.copy(), cost=np.zeros(1)))
 
     def problem(self, rows: slice) -> pg_cfm.Problem:
         scale = (_PAPER_HOP / self.grid.hop_seconds) ** 2

@@ -21,13 +21,14 @@ _REGIONS_HZ = (0, 150, 250, 400, 600, 900, 1400, 2100, 3200, 5000, 8000, 12000)
 class Settings:
     strength: float = setting(0.6, "Weight of direction against the earlier hints; 0 turns it off", 0, 4)
     tails: float = setting(
-        0.0, "How much of the diffuse sound that follows the first source goes to it", 0, 1
+        0.7, "How much of the diffuse sound that follows the first source goes to it", 0, 1
     )
     memory: float = setting(2.0, "How long a source's place is remembered, s", 0.1, 3600)
 
 
 class Stereo(Guide):
     STATE = ("sums", "recent")
+    unaided = False
 
     def __init__(self, context: Context, settings: Settings) -> None:
         self.grid = grid = context.grid

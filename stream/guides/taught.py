@@ -12,10 +12,11 @@ import numpy as np
 
 from ...core.compile.kernel import F2, F3, I1, kernel
 from ...core.network import evidence
+from .. import limits
 from ..config.settings import setting
-from ..engine.dictionary_features import CONSULT_SECONDS, Explainer
+from ..engine.dictionary_features import REFRESH_SECONDS, DictionaryFeatures
 from ..engine.network import RunningNetwork
-from ..engine.stage import Context, Frames, Guide, Hints, Model
+from ..engine.stage import Context, Frames, Guide, Hints, Idle
 from ..engine.state import Delay
 from ..errors import InputError, UnbraidWarning
 
@@ -27,6 +28,9 @@ _LEAST_SECONDS = 5.0  # of sound, before an example that matches none of it is d
 class Settings:
     guide: str = setting("taught", "A shipped guide, or a file from `unbraid train --recipe taught`")
     confidence: float = setting(1.0, "Weight of its hints", 0, 100)
+    most_sources: int = setting(
+        limits.MAX_SOURCES, "With more sources than this it is left out", 1, limits.MAX_SOURCES
+    )
 
 
 @kernel
@@ -56,54 +60,52 @@ def _count_presence(shares: F3, power: F2, hops: I1) -> None:
 class Taught(RunningNetwork, Guide):
     """Idle, and free, until some source has an example."""
 
-    STATE: ClassVar[tuple[str, ...]] = ("explainer", "late", "presence", *RunningNetwork.STATE)
+    STATE: ClassVar[tuple[str, ...]] = ("dictionaries", "late", "presence", *RunningNetwork.STATE)
+    unaided = False
 
     def __init__(self, context: Context, settings: Settings) -> None:
-        file = context.job.network(settings.guide)
-        if file.network.extra != "dictionaries" or len(file.sources) != 2:
+        weights = context.job.network(settings.guide)
+        if weights.network.extra != "dictionaries" or len(weights.sources) != 2:
             raise InputError(f"guide {settings.guide} takes no examples; name it in `learned.guide` instead")
-        super().__init__(context, file, copies=2 if context.sources == 2 else 2 * context.sources)
+        super().__init__(context, weights, copies=2 if context.sources == 2 else 2 * context.sources)
         self.confidence = settings.confidence * (1 if context.sources == 2 else _WITH_MORE_SOURCES)
         self.order = np.arange(context.sources, dtype=np.int64)
-        self.explainer = Explainer(context.grid, file.network, file.weights, context.sources)
+        self.dictionaries = DictionaryFeatures(context.grid, weights.network, weights.arrays, context.sources)
         self.sources, self.late = context.job.sources, Delay(self.delay, (context.grid.bands,))
         self.presence = np.zeros(1 + context.sources, np.int64)
-        self.needs_examples = True
-        self.consults_every = max(1, context.grid.hops(CONSULT_SECONDS))
 
-    def consult(self, model: Model) -> None:
-        self.explainer.consult(model)
-        self.needs_examples = not model.finds_examples
+    @property
+    def refresh_every(self) -> int:  # type: ignore[override]
+        learning = self.known.any_example or self.known.model.finds_examples
+        return max(1, self.grid.hops(REFRESH_SECONDS)) if learning else 0
+
+    def refresh(self) -> None:
+        self.dictionaries.refresh(self.known)
 
     def hint(self, frames: Frames, hints: Hints) -> None:
-        if not (self.confidence and self.explainer.has_example):
+        if not (self.confidence and self.dictionaries.has_example):
             return
-        (cues,), fill = self.listen(frames), self.explainer(frames.power)
-        parts = np.empty((len(cues), len(self.order), cues.shape[1]), np.float32)
+        (features,), fill = self.extract_features(frames), self.dictionaries(frames.power)
+        parts = np.empty((len(features), len(self.order), features.shape[1]), np.float32)
         for source in range(len(self.programs) // 2):
-            fill(source, cues)
-            own = self.answer(cues, 2 * source)
-            evidence.mirror(cues)
-            _decide(own, self.answer(cues, 2 * source + 1), source, parts)
+            fill(source, features)
+            own = self.answer(features, 2 * source)
+            evidence.mirror(features)
+            _decide(own, self.answer(features, 2 * source + 1), source, parts)
         parts /= parts.sum(axis=1, keepdims=True)
         shares = self.on_grid(parts, self.order)
         hints.add(shares, self.confidence)
         _count_presence(shares, self.late(frames.power), self.presence)
 
     def finish(self) -> None:
-        if not self.needs_examples:
+        if self.known.model.finds_examples:
             return
-        if not self.explainer.has_example:
-            message = (
-                f"no source has an example, so nothing was separated; add --source {self.sources[0]}=FILE"
-            )
-            warnings.warn(message, UnbraidWarning, stacklevel=1)
         heard, *present = self.presence * self.grid.hop_seconds
-        for name, taught, seconds in zip(self.sources, self.explainer.taught, present, strict=True):
+        for name, taught, seconds in zip(self.sources, self.dictionaries.taught, present, strict=True):
             if taught and heard > _LEAST_SECONDS > 20 * seconds:
                 message = f"almost nothing in the audio sounds like {name}; is its example the right one?"
                 warnings.warn(message, UnbraidWarning, stacklevel=1)
 
 
 def build(context: Context, settings: Settings) -> Guide:
-    return Taught(context, settings)
+    return Taught(context, settings) if context.sources <= settings.most_sources else Idle()

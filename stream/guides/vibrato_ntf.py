@@ -10,9 +10,11 @@ from ...core.nmf import vibrato_ntf as ntf
 from ...core.signal.assignment import best_order
 from ..config.settings import setting
 from ..engine.partials import BinFeatures
-from ..engine.sliding import SPREAD_HELP, Draft, Sliding
+from ..engine.sliding import Draft, Sliding
 from ..engine.stage import Context, Frames, Guide, Hints
+from ..engine.state import Ranges
 
+SECTIONS = ("partials",)
 _NEW_HOP_PASSES = 8
 _POLISH = 6  # iterations over the whole window at each refit
 _SKETCH_HOP = 0.045  # s
@@ -31,7 +33,6 @@ class Settings:
     past: float = setting(1.0, "Audio already separated that is still refitted, s", 0, 10)
     refit: float = setting(0.5, "Time between refits, s", 0.05, 5)
     memory: float = setting(4.0, "Time constant of what is remembered beyond that, s", 0, 3600)
-    spread: bool = setting(False, SPREAD_HELP)
 
 
 class VibratoNtf(Sliding, Guide):
@@ -50,7 +51,10 @@ class VibratoNtf(Sliding, Guide):
         self.memory = np.zeros_like(self.atoms)
         self.forgetting = np.float32(self.grid.decay(settings.memory) ** self.stride)
         draft = Draft(atoms=self.atoms.copy(), gains=self.gains.copy(), glides=self.glides.copy())
-        self.plan_refits(_CONTEST + 1, draft, spread=settings.spread)
+        self.plan_refits(_CONTEST + 1, draft)
+
+    def state_ranges(self) -> Ranges:
+        return {**super().state_ranges(), "classes": (0, self.glides.shape[-1] - 1)}
 
     def _start(self, hops: int, seed: int) -> tuple[F3, F3, F3]:
         settings = self.settings

@@ -12,6 +12,7 @@ from ..config.settings import setting
 from ..engine.partials import BinFeatures, PartialTracker, Peaks
 from ..engine.stage import Context, Frames, Guide, Hints
 
+SECTIONS = ("partials",)
 EVIDENCE_OF_CONFIDENCE = 16.0  # what a confidence of 1 stands for
 _REMEMBERED_SECONDS, _EVIDENCE_SECONDS = 1.0, 0.22
 

@@ -1,7 +1,6 @@
 """Learns a profile from example recordings of any length, in bounded memory."""
 
 import os
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from itertools import chain
@@ -12,20 +11,21 @@ import numpy as np
 from ...core.compile.kernel import F2
 from ...core.network import timbre
 from ...core.nmf.batch import BatchNmf
+from ...core.signal.reservoir import Reservoir
 from .. import limits
 from ..config import registry
 from ..config.job import Job
 from ..engine.blocks import as_frames
 from ..engine.framer import Framer
 from ..engine.grid import Grid, example_grid
-from ..engine.stage import Context, Frames, Hints
-from ..errors import InputError, UnbraidWarning
+from ..engine.profile import Profile
+from ..engine.stage import Context, Frames
+from ..errors import InputError
+from ..files.audio.resampling import resample
 from ..files.stored.archive import is_archive
 from ..files.stored.guide import shipped_names
 from ..models.nmf import Settings
-from ..profile import Profile
 from .example_check import ExampleCheck
-from .reservoir import Reservoir
 
 Path = str | os.PathLike[str]
 
@@ -41,7 +41,7 @@ def _transposed(frames: F2, hertz: np.ndarray, ratio: float) -> F2:
     return np.asarray(frames[:, below] * (1 - part) + frames[:, below + 1] * part)
 
 
-def distil(power: F2, chance: np.ndarray, grid: Grid, settings: Settings) -> Profile:
+def fit_atoms(power: F2, chance: np.ndarray, grid: Grid, settings: Settings) -> Profile:
     """Atoms for the frames `power`, drawn by `chance`, each also heard transposed: an example lacks notes."""
     rng = np.random.default_rng(0)
     frames = (power / power.mean(axis=1, keepdims=True)) ** np.float32(settings.exponent / 2)
@@ -63,22 +63,13 @@ def distil(power: F2, chance: np.ndarray, grid: Grid, settings: Settings) -> Pro
     return replace(profile, timbres=timbres.astype(np.float16)).with_mean(mean + 1e-12 * mean.max())
 
 
-def _study(batches: Iterator[Frames], grid: Grid, job: Job, name: str) -> Profile:
+def _fit_profile(batches: Iterator[Frames], grid: Grid, job: Job, name: str) -> Profile:
     silent = InputError(f"{name} is silent or empty, so there is nothing to learn from it")
     if learn_example := getattr(registry.load(job.engine.model), "learn_example", None):
         profile: Profile | None = learn_example(batches, grid, job)
         if not profile:
             raise silent
         return profile
-    if job.engine.model == "source-filter":  # its atoms are what the filters leave, so it learns them itself
-        alone = Context(grid, Job(job.values | {"sources": (), "count": 1}), 0)
-        model, heard = registry.load("source-filter").build(alone, job.section("source-filter")), False
-        for frames in batches:
-            model.explain(frames.power, Hints.none(len(frames), 1, grid.bands))
-            heard |= bool(frames.power.any())
-        if not heard:
-            raise silent
-        return Profile.of(model.spectra(0), grid)
     settings, kept = job.section("nmf"), Reservoir(_KEPT_FRAMES)
     loudness = settings.beta * settings.exponent / 2  # the weight that the divergence gives to level
 
@@ -90,7 +81,9 @@ def _study(batches: Iterator[Frames], grid: Grid, job: Job, name: str) -> Profil
     if not len(kept):
         raise silent
     power = kept.columns()[0]
-    return distil(power, np.ones(len(power)) if len(kept) == kept.capacity else weigh(power), grid, settings)
+    return fit_atoms(
+        power, np.ones(len(power)) if len(kept) == kept.capacity else weigh(power), grid, settings
+    )
 
 
 def _frames(blocks: Iterable[F2], grid: Grid) -> Iterator[Frames]:
@@ -107,7 +100,7 @@ def hear_with_shipped_guides(job: Job) -> None:
 
 def _checked(profile: Profile, check: ExampleCheck, job: Job) -> Profile:
     check.warn_of_faults()
-    return replace(profile, verdicts=check.verdicts(job.networks, job))
+    return replace(profile, scores=check.scores(job.networks, job))
 
 
 def learn_profile(
@@ -123,30 +116,26 @@ def learn_profile(
 
     def blocks(reader: Any) -> Iterator[F2]:
         nonlocal done
-        convert = None
-        if reader.samplerate != grid.samplerate:
-            import soxr
-
-            convert = soxr.ResampleStream(reader.samplerate, grid.samplerate, reader.channels)
-        for block in reader.blocks():
-            yield convert.resample_chunk(np.ascontiguousarray(block)) if convert else block
-            done += len(block) / reader.samplerate
+        for block in resample(reader.blocks(), reader.samplerate, grid.samplerate, reader.channels):
+            yield block
+            done += len(block) / grid.samplerate
             if progress:
                 progress(done)
 
     def batches() -> Iterator[Frames]:
         for path in paths:
             with open_audio(path) as reader:
-                yield from _frames(check.overhear(blocks(reader)), replace(grid, channels=reader.channels))
+                yield from _frames(check.inspect(blocks(reader)), replace(grid, channels=reader.channels))
 
-    return _checked(_study(batches(), grid, job, check.name), check, job)
+    return _checked(_fit_profile(batches(), grid, job, check.name), check, job)
 
 
 def _stored(path: Path, name: str, job: Job) -> Profile:
     profile = Profile.load(path)
     if profile.calls_only and job.engine.model != "field":
-        message = f"the profile of {name} was learned for field recordings; add --preset field"
-        warnings.warn(message, UnbraidWarning, stacklevel=1)
+        raise InputError(
+            f"{path}: this profile of {name} was learned for field recordings; add --preset field"
+        )
     return profile
 
 
@@ -161,5 +150,5 @@ def profile_from(example: Any, name: str, context: Context) -> Profile:
         raise InputError(f"the example of {name} has shape {samples.shape}, not (frames, channels)")
     grid = example_grid(context.grid.samplerate, samples.shape[1], context.job.engine)
     check = ExampleCheck(f"the example of {name}", grid.samplerate)
-    profile = _study(_frames(check.overhear([samples]), grid), grid, context.job, check.name)
+    profile = _fit_profile(_frames(check.inspect([samples]), grid), grid, context.job, check.name)
     return _checked(profile, check, context.job)

@@ -1,34 +1,30 @@
 """Learns each source from the labelled stretches of a file, before the file is separated."""
 
 import warnings
-from collections import deque
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from ...core.compile.kernel import F2
 from ...core.nmf.batch import BatchNmf
-from ..config.job import Job
-from ..engine.framer import Framer
-from ..engine.pipeline import Pipeline
+from ...core.signal.reservoir import Reservoir
+from ..engine.framer import Excerpts, Framer, frames_of
+from ..engine.label_hints import LabelHints
+from ..engine.pipeline import GuideChain, Pipeline, guides_of
 from ..engine.stage import Context, Hints
 from ..errors import UnbraidWarning
-from ..guides.labels import Labels
-from ..guides.line import Line
 from ..label import Label
 from ..models.nmf import Settings
-from .examples import distil
-from .priming import Excerpts, frames_of
-from .reservoir import Reservoir
+from .examples import fit_atoms
+from .line import LineFinder, deal_sides
 
 _MARGIN = 1.5  # seconds heard on either side of a label
 _WORTH_REPEATING = 1.5  # seconds; in less, a guide has hardly settled
 _KEPT_VALUES = 2**19  # sources × frames × bands
 _ATOMS, _ITERATIONS = 32, 25
 # Confidences that unnamed sources own what lies before and after the labels, and above and below a box.
-# They only steer the study.
+# They only steer the split.
 _BESIDE, _OUTSIDE_BOX = 0.3, 0.02
 _OVERLAPPED = 0.2  # how much a frame that had to be split counts beside one that a label gave whole
 
@@ -44,18 +40,18 @@ def _stretches(labels: Sequence[Label]) -> list[list[float]]:
 
 
 def _sample(
-    context: Context, scout_for: Callable[[], Pipeline], labels: Sequence[Label], excerpts: Excerpts
+    context: Context, new_chain: Callable[[], GuideChain], labels: Sequence[Label], excerpts: Excerpts
 ) -> list[np.ndarray]:
-    """Frames from the labelled stretches: power, the labels' hints, and a scout's hints."""
-    grid, marks = context.grid, Labels(context, labels)
+    """Frames from the labelled stretches: power, the labels' hints, and those of a chain of guides."""
+    grid, marks = context.grid, LabelHints(context, labels)
     kept = Reservoir(max(64, _KEPT_VALUES // (context.sources * grid.bands)))
     shares_of_time = np.bincount(marks.source, marks.end - marks.start, context.sources)
     heard_until = 0.0
     for start, end in _stretches(labels):
-        scout = scout_for()
-        framer, marks.offset = Framer(grid, scout.guide_delay), start
+        chain = new_chain()
+        framer, marks.offset = Framer(grid, chain.delay), start
         for early in frames_of(excerpts(start, end), framer):
-            frames, guessed = scout.hint(early)
+            frames, guessed = chain(early)
             said = Hints.none(len(frames), context.sources, grid.bands)
             marks.hint(frames, said)
             # A source with few labels must not be crowded out by one with many.
@@ -106,86 +102,59 @@ def _given_whole(said: Hints) -> np.ndarray:
     return np.asarray((said.confidence > 0.5).all(axis=(1, 2)))
 
 
-def _teach(pipeline: Pipeline, power: F2, masks: np.ndarray, clean: np.ndarray) -> None:
-    """Take each source's part of the frames as its example, unless the user gave one."""
-    grid, settings = pipeline.context.grid, pipeline.context.job.section("nmf")
-    for source in np.flatnonzero(~pipeline.taught):
-        own = power * np.maximum(masks[:, source], 1e-3) ** 2
-        chance = (own / power.mean()).sum(axis=1, dtype=np.float64) ** 0.4 * np.where(clean, 1, _OVERLAPPED)
-        chance *= own.sum(axis=1) / power.sum(axis=1)
-        pipeline.model.teach(int(source), distil(own, chance, grid, settings))
-    pipeline.consult()
-
-
-def _first_scout(pipeline: Pipeline) -> Pipeline:
-    """The `taught` guide has nothing to go by yet, so `line` stands in for it."""
-    job = pipeline.context.job
-    names = ["line" if name == "taught" else name for name in job.engine.guides]
-    context = replace(
-        pipeline.context, job=Job(job.values | {"guides": tuple(dict.fromkeys(names))}, dict(job.networks))
+def _new_chain(pipeline: Pipeline, line: str) -> GuideChain:
+    """The pipeline's guides at rest, or else only the one that finds the `line`."""
+    context = pipeline.context
+    chain = GuideChain(
+        context, pipeline.known, [[LineFinder(context, line)]] if line else [*guides_of(context)]
     )
-    scout = Pipeline(context, model=pipeline.model)
-    for guide in scout.guides:
-        if isinstance(guide, Line):
-            guide.pass_through()
-    return scout
+    chain.refresh()
+    return chain
 
 
-def _first_hints(
-    pipeline: Pipeline, scout: Pipeline, labels: Sequence[Label], columns: Sequence[np.ndarray]
-) -> Hints:
-    context, (power, share, confidence, guessed_share, guessed_confidence) = pipeline.context, columns
-    hints, said = Hints(guessed_share, guessed_confidence), Hints(share, confidence)
-    lines = [guide for guide in (*pipeline.guides, *scout.guides) if isinstance(guide, Line)]
-    if lines:  # it only passed the line through, and has no opinion yet
-        hints = Hints.none(*share.shape)
-    named, labelled = Labels(context, labels).named, confidence.any(axis=(1, 2), keepdims=True)
-    if not named.all() and not hints.confidence.any():
-        # Nothing else says what the unnamed sources are like: most likely, like what lies beside the labels.
-        unnamed = np.broadcast_to((~named / (~named).sum())[:, None], share.shape).astype(np.float32)
-        said = Hints(share.copy(), confidence.copy())
-        said.add(unnamed, (confidence == 0) * np.where(labelled, _OUTSIDE_BOX, _BESIDE).astype(np.float32))
-    for guide in lines[:1]:
-        guide.calibrate(power, guessed_share[:, 0], said)
-        hints.add(guide.opinion(guessed_share[:, 0]), guide.sure)
-    hints.add(said.share, said.confidence)
+def _with_unnamed(context: Context, labels: Sequence[Label], said: Hints) -> Hints:
+    """With nothing else to go by, the unnamed sources are most likely like what lies beside the labels."""
+    named, labelled = LabelHints(context, labels).named, said.confidence.any(axis=(1, 2), keepdims=True)
+    if named.all():
+        return said
+    unnamed = np.broadcast_to((~named / (~named).sum())[:, None], said.share.shape).astype(np.float32)
+    hints = Hints(said.share.copy(), said.confidence.copy())
+    hints.add(unnamed, (said.confidence == 0) * np.where(labelled, _OUTSIDE_BOX, _BESIDE).astype(np.float32))
     return hints
 
 
-def _learn_first(pipeline: Pipeline, labels: Sequence[Label], excerpts: Excerpts) -> float:
-    """Gives the seconds of sound that it learned from."""
-    scouts: deque[Pipeline] = deque(maxlen=1)
-
-    def new_scout() -> Pipeline:
-        scouts.clear()
-        scouts.append(_first_scout(pipeline))
-        return scouts[0]
-
-    if not (columns := _sample(pipeline.context, new_scout, labels, excerpts)):
+def _learn(
+    pipeline: Pipeline, sources: list[int], labels: Sequence[Label], excerpts: Excerpts, line: str
+) -> float:
+    """Take each source's part of the labelled frames as its example. Gives the seconds that it learned from."""
+    context, settings = pipeline.context, pipeline.context.job.section("nmf")
+    if not (columns := _sample(context, partial(_new_chain, pipeline, line), labels, excerpts)):
         return 0
-    hints = _first_hints(pipeline, scouts.pop(), labels, columns)
-    power, clean = columns[0], _given_whole(Hints(*columns[1:3]))
-    del columns
-    _teach(pipeline, power, _split(power, hints, pipeline.context.job.section("nmf")), clean)
-    return len(power) * pipeline.context.grid.hop_seconds
-
-
-def _learn_again(pipeline: Pipeline, labels: Sequence[Label], excerpts: Excerpts) -> None:
-    context = pipeline.context
-    with warnings.catch_warnings(action="ignore"):  # the first hearing has warned
-        power, *columns = _sample(context, partial(Pipeline, context, pipeline.model), labels, excerpts)
-    said, hints = Hints(*columns[:2]), Hints(*columns[2:])
-    hints.add(said.share, said.confidence)
+    power, said, hints = columns[0], Hints(*columns[1:3]), Hints(*columns[3:])
     clean = _given_whole(said)
-    del columns, said
-    _teach(pipeline, power, _split(power, hints, context.job.section("nmf")), clean)
+    if not hints.confidence.any():
+        said = _with_unnamed(context, labels, said)
+    if line:
+        hints = deal_sides(context, power, hints.share[:, 0], said)
+    hints.add(said.share, said.confidence)
+    del columns, said  # each is megabytes
+    masks = _split(power, hints, settings)
+    for source in sources:
+        own = power * np.maximum(masks[:, source], 1e-3) ** 2
+        chance = (own / power.mean()).sum(axis=1, dtype=np.float64) ** 0.4 * np.where(clean, 1, _OVERLAPPED)
+        chance *= own.sum(axis=1) / power.sum(axis=1)
+        pipeline.known.add(source, fit_atoms(own, chance, context.grid, settings))
+    pipeline.chain.refresh()
+    return len(power) * context.grid.hop_seconds
 
 
-def learn_labels(pipeline: Pipeline, context: Context, labels: Sequence[Label], excerpts: Excerpts) -> None:
-    """Separate a sample of the labelled frames, and take each source's part as its example.
+def learn_labels(pipeline: Pipeline, labels: Sequence[Label], excerpts: Excerpts) -> None:
+    """Separate a sample of the labelled frames, for the sources that the user gave no example of.
 
-    Guides that consult the dictionaries then separate those frames better, which gives better examples.
+    Guides that read the dictionaries then separate those frames better, which gives better examples.
     """
-    seconds = _learn_first(pipeline, labels, excerpts)
-    if seconds > _WORTH_REPEATING and any(guide.consults_every for guide in pipeline.guides):
-        _learn_again(pipeline, labels, excerpts)
+    sources = np.flatnonzero(~pipeline.known.has_example).tolist()
+    seconds = _learn(pipeline, sources, labels, excerpts, pipeline.context.job.section("line").guide)
+    if seconds > _WORTH_REPEATING and any(guide.refresh_every for guide in pipeline.chain.guides):
+        with warnings.catch_warnings(action="ignore"):  # the first pass has warned
+            _learn(pipeline, sources, labels, excerpts, "")

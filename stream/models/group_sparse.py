@@ -1,9 +1,7 @@
 """Group-sparse NMF for sources that take turns: each learns its atoms where it sounds alone."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,18 +9,15 @@ from ...core.compile.kernel import D1, D2, F2, F3, I1, kernel
 from ...core.nmf import group_sparse as nmf
 from ...core.nmf import turn_detection
 from ...core.signal.assignment import best_order
-from ..config.settings import setting
-from ..engine.sliding import SPREAD_HELP, Draft, Sliding
+from ..engine.sliding import Draft, Sliding
 from ..engine.stage import Context, Hints, Model
 from ..engine.state import Delay
 from .group_sparse_published import PublishedGroupSparse
-
-if TYPE_CHECKING:
-    from ..profile import Profile
+from .group_sparse_settings import Settings
 
 WEIGHTS = (0.001, 0.003, 0.01, 0.03)
 _PASSES = 20
-_LESSONS = 48  # spectra kept of a source's example
+_EXAMPLE_FRAMES = 48  # spectra kept of a source's example
 _OBEDIENCE = 10.0  # what a hint of confidence 1 counts against the model
 _TOLD = 100.0  # nats a second
 _NAMED = 0.1  # hints that say less than this of who sounds are a guide's, and name no source
@@ -30,24 +25,6 @@ _LEARNING_HOP = 0.06  # s
 _SURE = 0.7
 _LIFT = 0.02
 _HEDGE = 0.65  # exponent of the masks: the groups are less sure than Wiener's rule assumes
-
-
-@dataclass(frozen=True)
-class Settings:
-    atoms: int = setting(16, "Spectra for each source", 1, 128)
-    weight: float = setting(
-        0.0, "Of the penalty, for each band; 0 lets the Kolmogorov-Smirnov test pick", 0, 1
-    )
-    past: float = setting(20.0, "Audio already separated that is still learned from, s", 1, 120)
-    refit: float = setting(0.5, "Time between refits, s", 0.05, 5)
-    iterations: int = setting(6, "Updates of the atoms at each refit", 1, 200)
-    method: str = setting(
-        "turns",
-        "Learn where a source sounds alone or, as published, by the penalty only",
-        choices=("turns", "published"),
-    )
-    solo: float = setting(0.0, "How much of a hop goes outright to a source that sounds alone in it", 0, 1)
-    spread: bool = setting(False, SPREAD_HELP)
 
 
 @kernel
@@ -67,7 +44,7 @@ def _presence(shape: F2, share: F3, confidence: F3, told: F2) -> None:
 class GroupSparse(Sliding, Model):
     STATE = (
         *Sliding.STATE, "shape", "level", "timbre", "told", "alone", "learning", "gains", "atoms", "misfits",
-        "lessons", "routing", "late_share", "late_confidence",
+        "examples", "routing", "late_share", "late_confidence",
     )  # fmt: skip
     finds_examples = True
 
@@ -83,7 +60,7 @@ class GroupSparse(Sliding, Model):
         self.learning, self.gains = np.zeros((2, self.length, self.sources, settings.atoms), np.float32)
         self.atoms = np.ones((self.sources, settings.atoms, self.bands), np.float32)
         self.misfits = np.zeros(len(WEIGHTS))
-        self.lessons = np.zeros((self.sources, _LESSONS, self.bands), np.float32)
+        self.examples = np.zeros((self.sources, _EXAMPLE_FRAMES, self.bands), np.float32)
         self.routing = np.eye(self.sources, dtype=np.float32)
         self.late_share = Delay(self.delay, (self.sources, self.bands))
         self.late_confidence = Delay(self.delay, (self.sources, self.bands))
@@ -93,9 +70,11 @@ class GroupSparse(Sliding, Model):
             *[self._learn] * settings.iterations,
             *(partial(self._try_weight, number) for number in range(len(WEIGHTS))), self._solve_due,
         ]  # fmt: skip
-        lesson_gains = np.zeros((self.sources * _LESSONS, self.sources, settings.atoms), np.float32)
-        draft = Draft(alone=np.zeros(self.alone.shape), lesson_gains=lesson_gains, sounding=np.zeros(1, bool))
-        self.plan_refits(len(self._stages), draft, spread=settings.spread)
+        example_gains = np.zeros((self.sources * _EXAMPLE_FRAMES, self.sources, settings.atoms), np.float32)
+        draft = Draft(
+            alone=np.zeros(self.alone.shape), example_gains=example_gains, sounding=np.zeros(1, bool)
+        )
+        self.plan_refits(len(self._stages), draft)
 
     @property
     def weight(self) -> float:
@@ -165,7 +144,7 @@ class GroupSparse(Sliding, Model):
             alone[...] = turn_detection.find_turns(
                 spectra, weight, alone, _TOLD * told, self.grid.hop_seconds
             )
-            named = self.lessons.any() or np.abs(told).max() > _NAMED
+            named = self.examples.any() or np.abs(told).max() > _NAMED
             self.routing[...] = (
                 np.eye(self.sources)
                 if named
@@ -176,8 +155,8 @@ class GroupSparse(Sliding, Model):
 
     def _likeness(self, seeds: D2) -> D2:
         """How like each set of seeds each source (row) is: by its example, or faintly by its atoms."""
-        taught = self.lessons.max((1, 2))[:, None] > 0
-        known = np.where(taught, np.sqrt(self.lessons).mean(1), np.sqrt(self.atoms).mean(1))
+        taught = self.examples.max((1, 2))[:, None] > 0
+        known = np.where(taught, np.sqrt(self.examples).mean(1), np.sqrt(self.atoms).mean(1))
         found = seeds.T.astype(np.float32) @ np.sqrt(self.shape[: len(seeds)]) + 1e-12
         known, found = (rows / np.linalg.norm(rows, axis=1, keepdims=True) for rows in (known, found))
         return np.where(taught, 10, 0.01) * (known @ found.T)
@@ -189,18 +168,18 @@ class GroupSparse(Sliding, Model):
         step = max(1, self.grid.hops(_LEARNING_HOP))
         chosen = np.flatnonzero(sure.any(1))
         chosen = chosen[(chosen + self.refits * self.stride) % step == 0]
-        taught, lesson = np.nonzero(self.lessons.any(2))
-        shapes = np.r_[self.shape[chosen], self.lessons[taught, lesson]]
+        taught, number = np.nonzero(self.examples.any(2))
+        shapes = np.r_[self.shape[chosen], self.examples[taught, number]]
         member = np.r_[sure[chosen], np.eye(self.sources, dtype=bool)[taught]]
-        return chosen, shapes, member, np.r_[self.learning[chosen], self.draft.lesson_gains[: len(taught)]]
+        return chosen, shapes, member, np.r_[self.learning[chosen], self.draft.example_gains[: len(taught)]]
 
     def _keep_gains(self, chosen: I1, gains: F3) -> None:
-        self.learning[chosen], self.draft.lesson_gains[: len(gains) - len(chosen)] = np.split(
+        self.learning[chosen], self.draft.example_gains[: len(gains) - len(chosen)] = np.split(
             gains, [len(chosen)]
         )
 
     def _restart_idle_atoms(self, known: int) -> None:
-        self.draft.lesson_gains[...] = 0
+        self.draft.example_gains[...] = 0
         chosen, shapes, member, gains = self._material(known)
         count = self.settings.atoms
         rng = np.random.default_rng(self.refits)
@@ -265,19 +244,22 @@ class GroupSparse(Sliding, Model):
         solos = (alone[..., None] * routing).sum(1)[..., None] * np.float32(self.settings.solo) * free
         return np.asarray(solos + (1 - solos.sum(1, keepdims=True)) * (share + trust * hinted) / (1 + trust))
 
-    def teach(self, source: int, profile: "Profile") -> None:
-        spectra = profile.spectra_on(self.grid)
-        picks = np.linspace(0, len(spectra) - 1, _LESSONS).round().astype(int)
-        self.lessons[source] = self._describe(np.ascontiguousarray(spectra[picks], np.float32))[0]
+    def set_dictionary(self, source: int, spectra: F2) -> None:
+        picks = np.linspace(0, len(spectra) - 1, _EXAMPLE_FRAMES).round().astype(int)
+        self.examples[source] = self._describe(np.ascontiguousarray(spectra[picks], np.float32))[0]
 
-    def knowledge(self, source: int) -> tuple[F2, F2]:
+    def dictionaries(self, source: int) -> tuple[F2, F2]:
         """The hops where it sounds alone are its example."""
-        lessons = self.lessons[source]
-        return np.r_[lessons[lessons.any(1)], self.shape[self.alone[:, source] > _SURE]], self.atoms[source]
+        examples = self.examples[source]
+        return np.r_[examples[examples.any(1)], self.shape[self.alone[:, source] > _SURE]], self.atoms[source]
 
     def spectra(self, source: int) -> F2:
         return self.atoms[source].copy()
 
 
 def build(context: Context, settings: Settings) -> Model:
-    return (PublishedGroupSparse if settings.method == "published" else GroupSparse)(context, settings)
+    return (
+        PublishedGroupSparse(context, settings)
+        if settings.method == "published"
+        else GroupSparse(context, settings)
+    )

@@ -1,7 +1,6 @@
 """Group-sparse NMF as published, on a sliding window: only the penalty tells the sources apart."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,11 +9,9 @@ from ...core.nmf.group_sparse_published import WEIGHTS, Fit, scaled
 from ...core.signal.assignment import best_order
 from ..engine.sliding import Sliding
 from ..engine.stage import Context, Hints, Model
+from ..engine.state import Ranges
 from ..errors import InputError
-
-if TYPE_CHECKING:
-    from ..profile import Profile
-    from .group_sparse import Settings
+from .group_sparse_settings import Settings
 
 _NEW_HOP_PASSES = 10
 _FIRST_ITERATIONS = 50
@@ -28,7 +25,7 @@ class PublishedGroupSparse(Sliding, Model):
     STATE = (*Sliding.STATE, "power", "shares", "gains", "atoms", "chosen", "order")
     finds_examples = True
 
-    def __init__(self, context: Context, settings: "Settings") -> None:
+    def __init__(self, context: Context, settings: Settings) -> None:
         stride = max(settings.refit, _LEAST_REFIT)
         super().__init__(context, ahead=2.0, past=settings.past, stride=stride)
         self.iterations = round(settings.iterations * stride / settings.refit)
@@ -39,6 +36,10 @@ class PublishedGroupSparse(Sliding, Model):
         self.gains = np.zeros((self.length, len(self.weights), *groups), np.float32)  # as parts of the hop
         self.atoms = np.zeros((len(self.weights), *groups, self.bands), np.float32)
         self.chosen, self.order = 0, np.arange(self.sources)
+
+    def state_ranges(self) -> Ranges:
+        own = {"chosen": (0, len(self.weights) - 1), "order": (0, self.sources - 1)}
+        return {**super().state_ranges(), **own}
 
     def rows(self) -> Sequence[np.ndarray]:
         return self.power, self.shares, self.gains
@@ -79,7 +80,7 @@ class PublishedGroupSparse(Sliding, Model):
     def explain(self, power: F2, hints: Hints) -> F3:
         return self.advance(power)
 
-    def teach(self, source: int, profile: "Profile") -> None:
+    def set_dictionary(self, source: int, spectra: F2) -> None:
         raise InputError("group-sparse.method=published takes no examples or labels; leave that setting out")
 
     def spectra(self, source: int) -> F2:

@@ -12,6 +12,8 @@ class Settings:
 
 
 class HintsAlone(Model):
+    unaided = False
+
     def explain(self, power: F2, hints: Hints) -> F3:
         return hints.share
 

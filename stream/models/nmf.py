@@ -1,21 +1,20 @@
 """Online NMF as the engine's model: fixed atoms from examples beside atoms that keep learning."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
 from ...core.compile.fastmath import raise_to
-from ...core.compile.kernel import F1, F2, F3, kernel
-from ...core.network import timbre
+from ...core.compile.kernel import F2, F3, kernel
 from ...core.nmf.online import EMPTY, FIXED, LEARNING, UNBORN, OnlineNmf, Tuning
 from ...core.nmf.replay import Replay, ReplayNmf
 from .. import limits
 from ..config.settings import setting
 from ..engine.stage import Context, Hints, Model
+from ..engine.state import Ranges, Stateful
 from ..errors import InputError
-from ..profile import Profile
 
-_DICTIONARY = ("atoms", "status", "traces", "statistics", "clock")
 _REPLAYED_FRAMES, _REPLAYED_SECONDS = 512, 8.0  # the reservoir is then the long memory
 
 
@@ -58,8 +57,20 @@ def _blend(parts: F3, exponent: float, trust: float, share: F3, confidence: F3) 
                 row[f] = (own * row[f] / total[f] + sure[f] * hinted[f]) / (own + sure[f])
 
 
+class _Online(OnlineNmf, Stateful):
+    STATE: ClassVar[tuple[str, ...]] = ("atoms", "status", "traces", "statistics", "clock")
+
+    def state_ranges(self) -> Ranges:
+        return {"status": (0, max(EMPTY, FIXED, LEARNING, UNBORN))}
+
+
+class _Replaying(ReplayNmf, _Online):
+    STATE = (*_Online.STATE, *ReplayNmf.REPLAY_STATE)
+
+
 class Nmf(Model):
-    STATE = (*_DICTIONARY, *ReplayNmf.REPLAY_STATE, "timbres", "means")
+    STATE = ("online",)
+    unaided = False
 
     def __init__(self, context: Context, settings: Settings) -> None:
         self.grid, self.options = grid, _ = context.grid, settings
@@ -85,11 +96,7 @@ class Nmf(Model):
         replay = Replay(
             _REPLAYED_FRAMES, settings.replay, 2, max(grid.hops(settings.memory), _REPLAYED_FRAMES), True
         )
-        self.online = ReplayNmf(*size, replay) if settings.replay else OnlineNmf(*size)
-        for name in (*_DICTIONARY, *ReplayNmf.REPLAY_STATE):  # the same arrays, as checkpoints name them
-            setattr(self, name, getattr(self.online, name, None))
-        self.timbres = np.zeros((context.sources, timbre.FRAMES, timbre.BANDS), np.float16)
-        self.means = np.zeros((context.sources, grid.bands), np.float32)
+        self.online = _Replaying(*size, replay) if settings.replay else _Online(*size)
         pink = (1 + grid.band_hz[None] / 300) ** -settings.exponent
         for source in range(context.sources):
             self.online.place(source, 0, np.repeat(pink, settings.atoms, axis=0), UNBORN)
@@ -104,27 +111,19 @@ class Nmf(Model):
         _blend(parts, options.sharpness / options.exponent, trust, hints.share, hints.confidence)
         return parts
 
-    def teach(self, source: int, profile: Profile) -> None:
-        atoms = profile.spectra_on(self.grid) ** (self.options.exponent / 2)
+    def set_dictionary(self, source: int, spectra: F2) -> None:
+        atoms = spectra ** (self.options.exponent / 2)
         room = self.online.slots - self.options.spare_atoms
         if len(atoms) > room:
             atoms = atoms[np.linspace(0, len(atoms) - 1, room).astype(int)]
         self.online.place(source, 0, np.ones((self.online.slots, self.online.bands)), EMPTY)
         self.online.place(source, 0, atoms, FIXED)
         self.online.place(source, len(atoms), np.ones((self.options.spare_atoms, self.online.bands)), UNBORN)
-        self.timbres[source] = profile.timbres if len(profile.timbres) else 0
-        self.means[source] = profile.mean_on(self.grid)
-
-    def example_timbres(self, source: int) -> np.ndarray | None:
-        return self.timbres[source] if self.timbres[source, 0].any() else None
-
-    def example_mean(self, source: int) -> F1 | None:
-        return self.means[source] if self.means[source].any() else None
 
     def spectra(self, source: int) -> F2:
         return np.asarray(self.online.atoms_of(source).astype(np.float64) ** (2 / self.options.exponent))
 
-    def knowledge(self, source: int) -> tuple[F2, F2]:
+    def dictionaries(self, source: int) -> tuple[F2, F2]:
         own = self.online.owner == source
         given, heard = (
             self.online.atoms[own & (self.online.status == kind), : self.online.bands] * self.online.bands

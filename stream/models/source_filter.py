@@ -1,19 +1,19 @@
 """Source/filter NMF: few atoms, each through a filter that changes from hop to hop."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...core.compile.kernel import F2, F3
 from ...core.nmf import source_filter, source_filter_online
 from .. import limits
+from ..config.job import Job
 from ..config.settings import setting
-from ..engine.stage import Context, Hints, Model
+from ..engine.grid import Grid
+from ..engine.profile import Profile
+from ..engine.stage import Context, Frames, Hints, Model
 from ..errors import InputError
-
-if TYPE_CHECKING:
-    from ..profile import Profile
 
 _REMEMBERED = 128  # frames
 _TALLIED = 256  # the atoms follow about this many of the latest fitted frames
@@ -75,11 +75,11 @@ class SourceFilter(Model):
         )
         return out
 
-    def teach(self, source: int, profile: "Profile") -> None:
+    def set_dictionary(self, source: int, spectra: F2) -> None:
         """A taught source's atoms learn no more. A profile with more atoms has its most alike ones merged."""
-        spectra = source_filter.merge_alike(profile.spectra_on(self.grid).astype(np.float64), self.each)
+        merged = source_filter.merge_alike(spectra.astype(np.float64), self.each)
         own = slice(source * self.each, (source + 1) * self.each)
-        self.atoms[own] = np.resize(spectra, self.atoms[own].shape) + 0.01 * source_filter.FLOOR
+        self.atoms[own] = np.resize(merged, self.atoms[own].shape) + 0.01 * source_filter.FLOOR
         self.fixed[own] = 1
 
     def spectra(self, source: int) -> F2:
@@ -88,3 +88,13 @@ class SourceFilter(Model):
 
 def build(context: Context, settings: Settings) -> Model:
     return SourceFilter(context, settings)
+
+
+def learn_example(batches: Iterable[Frames], grid: Grid, job: Job) -> Profile | None:
+    """Its atoms are what the filters leave, so it learns them itself. Gives None for silence."""
+    alone = Context(grid, Job(job.values | {"sources": (), "count": 1}), 0)
+    model, heard = SourceFilter(alone, job.section("source-filter")), False
+    for frames in batches:
+        model.explain(frames.power, Hints.none(len(frames), 1, grid.bands))
+        heard |= bool(frames.power.any())
+    return Profile.of(model.spectra(0), grid) if heard else None

@@ -20,16 +20,16 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
+from insides import read_labels
 from recordings import warble
 from tagged import album_tag, chunk, id3_tag, recorder_wav, wav_bytes
 from unbraid.stream import Separator, UnbraidError
 from unbraid.stream.config.job import resolve
+from unbraid.stream.engine.profile import Profile
 from unbraid.stream.files.audio.metadata import flac, id3, vorbis, wav
 from unbraid.stream.files.audio.reader import open_audio
-from unbraid.stream.files.labels.files import read_labels
 from unbraid.stream.files.stored.archive import read_archive, write_archive
-from unbraid.stream.files.stored.guide import GuideFile
-from unbraid.stream.profile import Profile
+from unbraid.stream.files.stored.guide import Weights
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the caps need Linux")
 ROUNDS, SEED = int(os.environ.get("UNBRAID_FUZZ_ROUNDS", 120)), int(os.environ.get("UNBRAID_FUZZ_SEED", 0))
@@ -276,7 +276,7 @@ def leaves(tree):
     ("name", "load"),
     [
         ("profile-1", Profile.load),
-        ("guide-1", lambda path: GuideFile.load(str(path))),
+        ("guide-1", lambda path: Weights.load(str(path))),
         ("checkpoint-1", Separator.load),
     ],
 )

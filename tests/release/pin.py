@@ -27,15 +27,17 @@ from unbraid.stream import Label, Separator
 from unbraid.stream.config import registry
 from unbraid.stream.config.job import preset_names
 from unbraid.stream.config.settings import EngineSettings
+from unbraid.stream.engine.engine import Engine
 from unbraid.stream.files.audio import source
-from unbraid.stream.separator import prepare
+from unbraid.stream.learning.preparation import prepare
 from unbraid.tools.cli import COMMANDS, main
-from unbraid.tools.separate import selection_table as raven
+from unbraid.tools.separate.outputs import selections
 
 RATE, SECONDS = 8000, 4
 CUT = 18_123  # samples before a checkpoint, which falls within a hop
 RUNS = {
-    "denoise": "stereo.wav --preset denoise --activity --gain noise=-12 --bits 16 --duration 2.5 --latency 64",
+    "denoise": "stereo.wav --preset denoise --activity --gain noise=-12 --bits 16"
+    " --duration 2.5 --latency 64",
     "field": "mono.wav --preset field --activity-format raven --format flac --latency 400",
 }
 TRAINING = "train a=sources/a b=sources/b --network small.yaml -o trained.guide"
@@ -125,7 +127,9 @@ def _write_checkpoints(presets):
         audio = soundfile.read(f"{recording}.wav", dtype="float32")[0]
         separator = Separator(RATE, 1 if audio.ndim == 1 else 2, **job)
         if "labels" in job:  # as the command does, so that the state holds what it learned beforehand
-            prepare(separator, lambda start, end, x=audio: [x[round(start * RATE) : round(end * RATE)]])
+            prepare(
+                separator._engine, lambda start, end, x=audio: [x[round(start * RATE) : round(end * RATE)]]
+            )
         separator.process(audio[:CUT])
         separator.save(f"{name}.checkpoint")
         soundfile.write(
@@ -137,7 +141,7 @@ def _write_checkpoints(presets):
 def _write_runs(name, words):
     """A finished run, and the same one stopped by Ctrl-C."""
     _command(f"separate {words} -o finished-{name}")
-    process, blocks = Separator.process, iter(range(10**6))
+    process, blocks = Engine.process, iter(range(10**6))
 
     def interrupting(separator, block):
         if next(blocks) == 25:
@@ -146,7 +150,7 @@ def _write_runs(name, words):
 
     with (
         mock.patch.object(source, "_BLOCK_VALUES", 999),
-        mock.patch.object(Separator, "process", interrupting),
+        mock.patch.object(Engine, "process", interrupting),
     ):
         assert main(f"separate {words} -o unfinished-{name}".split()) == 130
 
@@ -203,7 +207,7 @@ def _pin():
     _write_audio()
     _write_guide()
     # A table of calls holds its recording's whole path.
-    with mock.patch.object(raven, "text_cell", lambda text, _: text.replace(str(Path.cwd()), "/card")):
+    with mock.patch.object(selections, "text_cell", lambda text, _: text.replace(str(Path.cwd()), "/card")):
         for run in RUNS.items():
             _write_runs(*run)
     _command("learn a.wav -o a.profile")

@@ -6,6 +6,7 @@ import soundfile
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from signals import duo, run, si_sdr, tone
+from unbraid.core.compile.kernel import Kernel
 from unbraid.stream import InputError, Label, Separator
 from unbraid.stream.config.job import preset_names, resolve
 from unbraid.tools.cli import main
@@ -62,8 +63,13 @@ def test_cutting_into_blocks_changes_nothing(preset, latency_ms):
 def test_the_command_gives_what_the_separator_gives(preset, tmp_path):
     audio = mixture(1.5)
     soundfile.write(tmp_path / "mix.wav", audio, RATE, "FLOAT")
-    assert main(["separate", str(tmp_path / "mix.wav"), "-o", str(tmp_path), "--preset", preset]) == 0
-    stems = run(Separator(RATE, 1, preset), audio)
+    words, examples = ["separate", str(tmp_path / "mix.wav"), "-o", str(tmp_path), "--preset", preset], {}
+    if preset in ("examples", "labels", "talker"):
+        assert main(words) == 2  # it could only halve the input
+        soundfile.write(tmp_path / "voice.wav", duo(1.5, RATE)[0], RATE, "FLOAT")
+        examples = {"voice": tmp_path / "voice.wav"}
+    assert main([*words, *(f"--source={name}={path}" for name, path in examples.items())]) == 0
+    stems = run(Separator(RATE, 1, preset, examples=examples), audio)
     assert same(stems, {name: soundfile.read(tmp_path / f"mix/{name}.wav", dtype="f4")[0] for name in stems})
 
 
@@ -93,9 +99,9 @@ def test_other_gains_barely_move_the_score(preset):
 
 def test_saved_state_does_not_grow_and_resumes_exactly(preset, tmp_path):
     audio, separator = mixture(4.0, channels=2), make(preset, channels=2)
-    sizes = {key: array.shape for key, array in separator.state().items()}
+    sizes = {key: array.shape for key, array in separator._engine.state().items()}
     separator.process(audio[:41_234])
-    assert {key: array.shape for key, array in separator.state().items()} == sizes
+    assert {key: array.shape for key, array in separator._engine.state().items()} == sizes
     separator.save(tmp_path / "state")
     restored = Separator.load(tmp_path / "state")
     assert same(separator.process(audio[41_234:]), restored.process(audio[41_234:]))
@@ -106,18 +112,18 @@ def test_abuse_poisons_nothing(preset):
     a, b = duo(4.0, RATE)
     wild = np.resize(np.array([np.nan, np.inf, 0.5, -np.inf], np.float32), RATE // 4)
     abuse = [wild, np.zeros(8 * RATE), np.full(RATE // 2, 0.5), np.sign(a[: RATE // 2]), np.zeros(RATE)]
-    # `band` may hear this tone as a singer or as an instrument, so those two count as one stem.
-    merged = {"settings": {"sources": ["lead", "rest"]}} if preset == "band" else {}
-    separator = make(preset, **merged)
+    separator = make(preset)
     for block in [a + b, *abuse]:
         assert all(np.isfinite(stem).all() for stem in separator.process(block).values())
     assert separator.replaced == np.count_nonzero(~np.isfinite(wild))
     later = slice(2 * RATE, None)
 
     def score(stems):
-        return max(si_sdr(stem[later], a[later]) for stem in stems.values())
+        # `band` may hear this tone as a singer or as an instrument, or share it between them.
+        shared = [stems["vocals"] + stems["other"]] if preset == "band" else []
+        return max(si_sdr(stem[later], a[later]) for stem in [*stems.values(), *shared])
 
-    assert score(run(separator, a + b)) > min(score(run(make(preset, **merged), a + b)) - 3, 6)
+    assert score(run(separator, a + b)) > min(score(run(make(preset), a + b)) - 3, 6)
 
 
 def test_channels_share_one_mask_and_do_not_cancel(preset):
@@ -126,3 +132,16 @@ def test_channels_share_one_mask_and_do_not_cancel(preset):
     for name, stem in opposed.items():
         assert np.abs(stem[:, 0] + stem[:, 1]).max() < 1e-6
         assert np.abs(stem[:, 0] - alike[name][:, 0]).max() < 1e-3
+
+
+def test_the_first_block_loads_every_kernel_that_the_job_can_reach(preset, monkeypatch):
+    separator, loaded, called = make(preset, channels=2, latency_ms=32), set(), set()
+    load, call = Kernel.load, Kernel.__call__
+    monkeypatch.setattr(Kernel, "load", lambda kernel: (loaded.add(kernel), load(kernel)))
+    separator.process(np.zeros((16, 2), np.float32))
+    early = set(loaded)
+    monkeypatch.setattr(
+        Kernel, "__call__", lambda kernel, *given: (called.add(kernel), call(kernel, *given))[1]
+    )
+    run(separator, mixture(4.0, channels=2))
+    assert len(called) > 5 and not {kernel.name for kernel in called - early}

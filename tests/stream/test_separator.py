@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 from signals import duo, run
+from unbraid.core.signal.reservoir import Reservoir
 from unbraid.stream import InputError, Separator
 from unbraid.stream.config.job import CONFIGS
 from unbraid.stream.engine.state import Delay
 from unbraid.stream.files.stored.archive import write_archive
-from unbraid.stream.files.stored.guide import GuideFile
-from unbraid.stream.learning.reservoir import Reservoir
+from unbraid.stream.files.stored.guide import Weights
 
 EVEN = {"guides": [], "model": "hints"}  # no opinion, so each stem is half of the input
 
@@ -84,8 +84,8 @@ def test_a_reservoir_samples_the_whole_stream_by_weight():
 @pytest.mark.parametrize("name", ["lead", "denoise"])
 def test_shipped_guides_are_small_and_a_misshapen_one_is_refused(name, tmp_path):
     assert (CONFIGS / f"{name}.guide").stat().st_size < 3 * 10**6
-    guide = GuideFile.load(name)
-    weights = guide.weights | {next(iter(guide.weights)): np.zeros((3, 3))}
+    guide = Weights.load(name)
+    weights = guide.arrays | {next(iter(guide.arrays)): np.zeros((3, 3))}
     write_archive(tmp_path / "odd.guide", "guide", 2, guide.meta, weights)
     with pytest.raises(InputError, match="damaged"):
         Separator(16000, preset=name, settings={"learned.guide": str(tmp_path / "odd.guide")})

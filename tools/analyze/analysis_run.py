@@ -7,17 +7,16 @@ from pathlib import Path
 
 import numpy as np
 
-from ...stream.analyzer import PARTIAL, RESONANCE, Analysis, Analyzer, finds_resonances, separator_of
-from ...stream.errors import InputError, UnbraidError
+from ...stream.analyzer import PARTIAL, RESONANCE, Analysis, Analyzer, engine_of, finds_resonances
+from ...stream.errors import UnbraidError
 from ...stream.files.atomic import check_writable
 from ...stream.files.audio.reader import Reader, open_audio
 from ...stream.files.audio.wav import WavWriter
-from ...stream.files.labels.files import with_own_labels
 from ...stream.names import file_name
-from ..separate.file_run import expected_frames, study
-from ..separate.folder_lock import locked
-from ..separate.plots import spectrogram
+from ..separate.outputs.lock import locked
+from ..separate.outputs.plots import spectrogram
 from ..separate.request import Request
+from ..terminal.file_plan import FilePlan
 from ..terminal.progress import Progress
 from .partial_files import CsvWriter, SdifWriter
 from .partial_plot import PartialPicture
@@ -44,11 +43,9 @@ def _names(analyzer: Analyzer, plot: bool) -> list[str]:
 
 
 def _check_free(folder: Path, names: list[str], reader: Reader, request: Request) -> None:
-    given = [reader.name, request.job["labels"], request.job["config"], *request.job["examples"].values()]
-    inputs = [path for path in given if path and os.path.exists(path)]
+    files = FilePlan(["-" if reader.is_pipe else reader.name], request.job)
     for path in (path for name in names for path in (folder / name, _part(folder, name))):
-        if path.exists() and any(map(path.samefile, inputs)):
-            raise InputError(f"{path} is an input, and would be overwritten; choose another folder")
+        files.check_unread(path)
         check_writable(path, overwrite=request.force)
 
 
@@ -116,15 +113,13 @@ def _write(analyzer: Analyzer, reader: Reader, folder: Path, request: Request, p
 
 def analyze_file(reader: Reader, folder: Path, request: Request, progress: Progress) -> tuple[list[str], int]:
     """The names of the files written in `folder`, and the number of partials."""
-    analyzer = Analyzer(
-        reader.samplerate, reader.channels, **with_own_labels(request.job, reader.name, reader.samplerate)
-    )
-    names, frames = _names(analyzer, request.plot), expected_frames(reader, request)
+    analyzer = Analyzer(reader.samplerate, reader.channels, **request.with_table().keywords(reader))
+    names, frames = _names(analyzer, request.plot), request.expected_frames(reader)
     progress.total = frames and frames / reader.samplerate
     with locked(folder):
         _check_free(folder, names, reader, request)
-        if separator := separator_of(analyzer):
-            study(separator, reader, request)
+        if engine := engine_of(analyzer):
+            request.prepare(engine, reader)
         try:
             for name in names:  # a leftover may be a link to something else
                 _part(folder, name).unlink(missing_ok=True)

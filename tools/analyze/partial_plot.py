@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..separate.plots import row_frequencies
+from ..separate.outputs.plots import row_frequencies
 
 _MOST_POINTS = 100_000
 _SPECTROGRAM_DB, _PARTIALS_DB, _RESONANCES_DB = 80, 55, 35  # shown below the loudest

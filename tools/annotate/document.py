@@ -3,7 +3,9 @@
 import itertools
 import math
 import threading
+import warnings
 import zlib
+from collections import Counter
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
@@ -11,7 +13,17 @@ from typing import Any
 from ...stream import limits
 from ...stream.errors import InputError
 from ...stream.files.atomic import replacing
-from ...stream.files.labels.files import MAX_BYTES, LabelFile, format_labels, read_label_file, tidy_name
+from ...stream.files.labels.edits import Edits
+from ...stream.files.labels.entries import (
+    MAX_BYTES,
+    Entry,
+    format_labels,
+    parse_entries,
+    sort_out,
+    tidy_name,
+    write_labels,
+)
+from ...stream.files.labels.table import LabelTable
 from ...stream.label import Label
 from ...stream.names import check_distinct, check_file_name, check_source_name
 from ..terminal.progress import say
@@ -23,6 +35,14 @@ class Conflict(InputError):
 
 def labels_beside(path: Path) -> Path:
     return path.with_name(f"{path.stem}.labels.txt")
+
+
+def _check_readable(name: str) -> None:
+    """Some texts have a meaning of their own in a label file, such as `NoID` or `wren 0.81`."""
+    with warnings.catch_warnings(action="ignore"):
+        entries = parse_entries(format_labels([Label(0, 1, name)]).decode(), "", None)[0]
+        if [entry.label.source for entry in sort_out(entries, "")[0]] != [name]:
+            raise InputError(f"{name!r} would not be read back from a label file as a name; choose another")
 
 
 def _checked(sources: Any, rows: Any, known: Collection[str]) -> tuple[list[str], list[Label]]:
@@ -48,6 +68,7 @@ def _checked(sources: Any, rows: Any, known: Collection[str]) -> tuple[list[str]
     check_distinct(names, "sources")
     for name in set(names).difference(known):
         check_file_name(name, "sources")
+        _check_readable(name)
     if len(names) > limits.MAX_SOURCES:
         raise InputError(f"there can be at most {limits.MAX_SOURCES} sources")
     if not all(0 <= label.start < label.end < 1e9 and 0 <= label.low < label.high for label in labels):
@@ -62,12 +83,18 @@ class Document:
         self.path, self._samplerate, self._recording = path, samplerate, recording
         self._lock = threading.Lock()
         self.known_names: set[str] = set()
-        if not (file := self._load()).is_audacity:
-            own = f".{recording.stem}" if recording and file.is_shared else ""
-            self.path, self._stored = path.with_name(f"{path.stem}{own}.labels.txt"), b""
-            if self.path.exists():
-                self._load()
+        self._edits: Edits | None = None
+        self._table_rows: list[Entry] = []
+        if not path.exists() and path.suffix.lower() not in ("", ".txt"):
+            raise InputError(f"{path}: no such file; to begin a new one, give it the ending .txt")
+        if path.exists() and not (table := LabelTable(path)).is_audacity(samplerate):
+            self._edits, self._table_rows = (
+                table.edits(samplerate, recording),
+                table.rows(samplerate, recording),
+            )
+            self.path = self._edits.path
             say(f"{path} is not in Audacity's format; its edits are kept in {self.path}")
+        self._load()
 
     def _on_disk(self) -> bytes:
         try:
@@ -78,17 +105,33 @@ class Document:
         except OSError as fault:
             raise InputError(f"{self.path}: {fault.strerror}") from None
 
-    def _load(self) -> LabelFile:
-        stored = self._on_disk()
-        file = (
-            read_label_file(self.path, self._samplerate, self._recording)
-            if stored
-            else LabelFile([], [], True)
-        )
-        self._stored, self.labels, self._passed_over = stored, file.labels, file.passed_over
-        self.sources = list(dict.fromkeys([*(label.source for label in file.labels), *file.unused]))
+    def _rows(self) -> list[Entry]:
+        if not self.path.exists():
+            return self._table_rows
+        if self._edits:
+            return self._edits.applied_to(self._table_rows)
+        return LabelTable(self.path).rows(self._samplerate, self._recording)
+
+    def _load(self) -> None:
+        """It may be empty, or have too many names."""
+        stored, rows = self._on_disk(), self._rows()
+        usable, self._passed_over = sort_out(rows, self.path)
+        counts = Counter(entry.label.source for entry in usable)
+        shown = dict(counts.most_common(limits.MAX_SOURCES))
+        if len(shown) < len(counts):
+            say(
+                f"warning: {self.path}: only the {len(shown)} commonest of its {len(counts)} names are shown; the others stay"
+            )
+        self._passed_over += [entry.label for entry in usable if entry.label.source not in shown]
+        self.labels = [entry.label for entry in usable if entry.label.source in shown]
+        # A point label at time 0 remembers a source that has no labels yet.
+        named = {
+            e.label.source.casefold(): e.label.source for e in rows if e.label.source and not e.label.end
+        }
+        unused = [name for folded, name in named.items() if folded not in map(str.casefold, counts)]
+        self.sources = list(dict.fromkeys([*(label.source for label in self.labels), *unused]))
         self.known_names.update(self.sources)
-        return file
+        self._stored, self._is_original = stored, bool(stored)
 
     def _content(self, sources: list[str], labels: list[Label]) -> bytes:
         used = {label.source for label in labels}
@@ -112,6 +155,8 @@ class Document:
                 "sources": self.sources,
                 "labels": rows,
                 "passedOver": len(self._passed_over),
+                "onDisk": bool(self._stored)
+                and (not self._edits or self._stored == self._content(self.sources, self.labels)),
             }
 
     def save(self, revision: Any, sources: Any, rows: Any) -> int:
@@ -123,17 +168,19 @@ class Document:
         with self._lock:
             if revision != self.revision or self._on_disk() != self._stored:
                 raise Conflict(f"{self.path.name} was changed elsewhere, and is now shown as it stands")
-            if self._stored and self._stored != self._content(self.sources, self.labels):
+            if self._is_original:
                 self._keep_original()
             with replacing(self.path) as file:
                 file.write(content)
-            self._stored, self.sources, self.labels = content, names, labels
+            self._stored, self.sources, self.labels, self._is_original = content, names, labels, False
+            if self._edits:
+                write_labels(self._edits.base, (row.label for row in self._table_rows))
             return self.revision
 
     def _keep_original(self) -> None:
-        """Comments and the order of tracks do not survive a rewrite."""
+        """The file as it was found, unless a copy holds just that already."""
         names = (self.path.with_name(f"{self.path.name}.bak{n or ''}") for n in itertools.count())
-        backup = next(name for name in names if not name.exists())
+        backup = next(name for name in names if not name.exists() or name.read_bytes() == self._stored)
         with replacing(backup) as file:
             file.write(self._stored)
         say(f"{self.path} as it was is kept in {backup}")

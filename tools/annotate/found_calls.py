@@ -10,10 +10,11 @@ from ...stream.config.job import resolve
 from ...stream.detection.calls import CallOutliner, Selection
 from ...stream.errors import InputError, UnbraidError
 from ...stream.files.audio.reader import Reader
-from ...stream.files.labels.files import own_entries, read_entries
+from ...stream.files.labels.table import LabelTable
 from ...stream.label import Label
-from ...stream.offline import aligned
-from ...stream.separator import Separator, context_of, prepare
+from ...stream.learning.preparation import prepare
+from ...stream.names import UNKNOWN_SOURCE
+from ...stream.separator import new_engine
 from ..cli import describe
 
 _MOST_CALLS = 200_000
@@ -23,7 +24,7 @@ def _row(label: Label, score: str) -> list[Any]:
     return [
         label.start,
         label.end,
-        label.source,
+        "" if UNKNOWN_SOURCE.fullmatch(label.source) else label.source,
         label.low,
         label.high if label.high < math.inf else None,
         score,
@@ -60,10 +61,9 @@ class FoundCalls:
 
     def load(self, table: Path, recording: Path) -> set[str]:
         """Gives the names in the table."""
-        entries = read_entries(table, self._reader.samplerate)[0]
-        own = own_entries(entries, table, recording)
-        if entries and not own:
-            raise InputError(f"{table}: no row is about {recording}")
+        calls, rate = LabelTable(table), self._reader.samplerate
+        if not (own := calls.rows(rate, recording)) and calls.recordings(rate):
+            raise calls.no_rows(rate, recording)
         sized = sorted(
             (e.label, e.score) for e in own if e.label.start < e.label.end and e.label.low < e.label.high
         )
@@ -87,10 +87,10 @@ class FoundCalls:
 
     def _search(self, labels: Sequence[Label]) -> None:
         reader, done = self._reader, 0
-        separator = Separator(reader.samplerate, reader.channels, **_field_job(self._job), labels=labels)
+        separator = new_engine(reader.samplerate, reader.channels, **_field_job(self._job), labels=labels)
         prepare(separator, reader.excerpts)
-        outliner = CallOutliner(context_of(separator))
-        for stems in aligned(separator, reader.blocks()):
+        outliner = CallOutliner(separator.context)
+        for stems in separator.aligned(reader.blocks()):
             if self._stop.is_set():
                 return
             self._add(outliner.add(stems))

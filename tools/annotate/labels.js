@@ -17,6 +17,7 @@ class Labels extends EventTarget {
   selected = null;
   failure = ""; // why the latest changes are not on disk
   passedOver = 0; // rows of the file that are not shown, and stay in it
+  onDisk = false; // whether the file holds what was last loaded or saved
   #active = null;
   #stored = this.now;
   #revision = 0;
@@ -57,7 +58,7 @@ class Labels extends EventTarget {
       { start, end, source: sources[n].id, low, high: high ?? Infinity }));
     this.now = this.#stored = { sources, labels };
     this.#revision = stored.revision;
-    Object.assign(this, { past: [], future: [], selected: null, passedOver: stored.passedOver });
+    Object.assign(this, { past: [], future: [], selected: null, passedOver: stored.passedOver, onDisk: stored.onDisk });
     this.#send("change");
   }
 
@@ -77,6 +78,7 @@ class Labels extends EventTarget {
       const sources = sent.sources.map((source) => source.name);
       this.#revision = (await post("save", { revision: this.#revision, sources, labels })).revision;
       this.#stored = sent;
+      this.onDisk = true;
     } catch (error) {
       await this.#recover(error);
     }
@@ -174,6 +176,7 @@ class Labels extends EventTarget {
   }
 
   change(label, changes) {
+    if (!this.now.labels.includes(label)) return; // undone, or reloaded, in the middle of a drag
     const changed = { ...label, ...changes };
     this.#edit({ labels: this.now.labels.map((other) => (other === label ? changed : other)) }, changed);
   }

@@ -43,7 +43,7 @@ function showSaved() {
   const state = labels.failure ? "failed" : labels.saved ? "saved" : "saving";
   const texts = { failed: `Not saved: ${labels.failure}`, saved: `Saved to ${recording.labelFile}`, saving: "Saving…" };
   byId("saved").dataset.state = state;
-  byId("saved").textContent = labels.now.sources.length || state !== "saved" ? texts[state] : `Saves to ${recording.labelFile}`;
+  byId("saved").textContent = labels.onDisk || state !== "saved" ? texts[state] : `Saves to ${recording.labelFile}`;
   byId("undo").disabled = !labels.past.length;
   byId("redo").disabled = !labels.future.length;
   byId("hint").hidden = labels.now.labels.length > 0;

@@ -69,6 +69,7 @@ class Pointer extends EventTarget {
   attach(plot, map) {
     plot.onpointerdown = (event) => {
       if (event.button > 1) return;
+      document.activeElement.blur(); // a figure that is still being typed changes its label, so that comes first
       plot.setPointerCapture(event.pointerId);
       const from = { ...place(event), time: view.timeAt(event.offsetX), bottom: view.bottom };
       const scrolls = event.button === 1 || onAxis(from);

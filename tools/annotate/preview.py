@@ -10,8 +10,8 @@ import numpy as np
 from ...core.compile.kernel import F2, F3
 from ...stream.files.audio.reader import Reader
 from ...stream.label import Label
-from ...stream.offline import aligned
-from ...stream.separator import Separator, prepare
+from ...stream.learning.preparation import prepare
+from ...stream.separator import new_engine
 
 _LONGEST_SECONDS, _MOST_VALUES = 30.0, 6_000_000  # of one stem
 _STUDY_SECONDS, _STUDY_STRETCHES = 12.0, 12  # outside the view, shared among the sources
@@ -71,12 +71,12 @@ def separate_view(
 ) -> Preview:
     """`job` holds the keywords of `Separator`, but for the labels."""
     first, stop = round(start * reader.samplerate), round(end * reader.samplerate)
-    separator = Separator(
+    separator = new_engine(
         reader.samplerate, reader.channels, **job, labels=nearest_labels(labels, start, end)
     )
     prepare(separator, reader.excerpts, start=first / reader.samplerate)
     stems, done = np.zeros((len(separator.sources), stop - first, reader.channels), np.float32), 0
-    for piece in aligned(separator, reader.blocks(first, stop)):
+    for piece in separator.aligned(reader.blocks(first, stop)):
         for target, stem in zip(stems, piece.values(), strict=True):
             target[done : done + len(stem)] = stem.reshape(-1, reader.channels)
         done += len(stem)

@@ -10,7 +10,7 @@ from typing import Any
 from urllib.parse import parse_qsl
 
 from ...stream.errors import InputError, UnbraidError
-from ...stream.files.labels.files import MAX_BYTES
+from ...stream.files.labels.entries import MAX_BYTES
 from ..cli import describe
 from .document import Conflict
 from .workspace import Workspace

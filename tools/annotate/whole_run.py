@@ -7,8 +7,9 @@ from typing import Any
 
 from ...stream.errors import InputError, UnbraidError
 from ..cli import describe
-from ..separate.file_run import separate_file, summary
+from ..separate.recording import separate_file, summary
 from ..separate.request import Request
+from ..terminal.file_plan import FilePlan
 from ..terminal.progress import say
 from .document import Conflict
 
@@ -20,8 +21,8 @@ class _Cancelled(Exception):
 class WholeRun:
     """`status` has a `state` (idle, running, done, cancelled or failed), a `progress` and a `message`."""
 
-    def __init__(self, recording: Path, folder: Path, *, force: bool) -> None:
-        self._recording, self.folder = recording, folder
+    def __init__(self, recording: Path, folder: Path, files: FilePlan, *, force: bool) -> None:
+        self._recording, self.folder, self._files = recording, folder, files
         self._may_replace = force
         self._lock, self._cancel = threading.Lock(), threading.Event()
         self._thread: threading.Thread | None = None
@@ -50,7 +51,11 @@ class WholeRun:
             self._set("running", min(done / (total or seconds), 1.0))
 
         try:
-            message = summary(separate_file(self._recording, self.folder, Request(job, force=True), progress))
+            message = summary(
+                separate_file(
+                    self._recording, self.folder, Request(job, force=True, files=self._files), progress
+                )
+            )
             say(message)
             self._set("done", 1.0, message)
         except _Cancelled:

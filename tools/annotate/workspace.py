@@ -17,6 +17,7 @@ from ...stream.errors import InputError, UnbraidError
 from ...stream.files.audio.reader import Reader, open_audio
 from ...stream.files.audio.wav import WavWriter
 from ...stream.label import Label
+from ..terminal.file_plan import FilePlan
 from ..terminal.progress import Progress, say
 from . import spectrogram
 from .document import Document
@@ -74,13 +75,14 @@ class Workspace:
             raise InputError(f"{recording}: annotate needs a file, not a pipe")
         self._name, self._job = recording.name, job
         self._given = _given_sources(job)
+        FilePlan([recording], job).write(labels)
         with ExitStack() as stack:
             self._reader = _seekable(recording, stack)
             self.document = Document(labels, self._reader.samplerate, recording)
             self._stack = stack.pop_all()
         self._rate = self._reader.samplerate
         self._overview = Overview(self._reader.blocks, self._rate, self._reader.expected or 1)
-        self._whole = WholeRun(recording, folder, force=force)
+        self._whole = WholeRun(recording, folder, FilePlan([recording, labels], job), force=force)
         self._found = FoundCalls(self._reader, job)
         self._previewing, self._closing = threading.Lock(), threading.Event()
         self._preview: tuple[int, Preview] | None = None

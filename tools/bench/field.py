@@ -13,8 +13,8 @@ import numpy as np
 from ...stream.detection.calls import CallOutliner
 from ...stream.errors import InputError
 from ...stream.label import Label
-from ...stream.offline import aligned, separate
-from ...stream.separator import Separator, context_of
+from ...stream.offline import separate
+from ...stream.separator import new_engine
 from ..evaluate.scores import si_sdr
 from ..training.field.animals import KINDS, animal
 from ..training.field.mixtures import RATE, Mixture
@@ -52,9 +52,9 @@ def _gains(case: Mixture) -> list[float]:
 
 
 def listed_calls(audio: np.ndarray) -> list[Label]:
-    separator = Separator(RATE, 1, "field")
-    outliner = CallOutliner(context_of(separator))
-    found = [call for stems in aligned(separator, [audio]) for call in outliner.add(stems)]
+    separator = new_engine(RATE, 1, "field")
+    outliner = CallOutliner(separator.context)
+    found = [call for stems in separator.aligned([audio]) for call in outliner.add(stems)]
     return [call.label for call in found + outliner.finish()]
 
 

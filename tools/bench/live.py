@@ -6,10 +6,9 @@ from pathlib import Path
 import numpy as np
 import soxr
 
-from ...stream.separator import context_of
 from ..demo import song as demo_song
 from ..live.buffers import Capture
-from ..live.engine import Engine, warm
+from ..live.engine import LiveLoop, warm
 from ..live.job import live_separator
 from ..live.mixer import Mixer
 from ..live.playback import Playback
@@ -22,9 +21,9 @@ _JOBS = (("denoise", None), ("denoise", 10), ("lead", None))
 def _row(preset: str, latency_ms: float | None, song: np.ndarray) -> list[object]:
     separator = live_separator(_RATE, 1, {"preset": preset, "latency_ms": latency_ms})
     warm(separator)
-    hop, capture = context_of(separator).grid.hop, Capture(_RATE, 1, 1)
+    hop, capture = separator.context.grid.hop, Capture(_RATE, 1, 1)
     mixer = Mixer(_RATE, {name: float(not n) for n, name in enumerate(separator.sources)})
-    engine = Engine(separator, capture, mixer, [Playback(capture, _RATE, 2, 0.02)])
+    engine = LiveLoop(separator, capture, mixer, [Playback(capture, _RATE, 2, 0.02)])
     shares = []
     for block in np.resize(song, (_SECONDS * _RATE // hop, hop, 1)):
         capture.write(block)

@@ -17,7 +17,7 @@ from ...stream.files.audio.reader import open_audio
 from ...stream.files.audio.wav import WavWriter
 from ...stream.separator import Separator
 from ..evaluate.scores import si_sdr
-from ..separate.file_run import separate_file
+from ..separate.recording import separate_file
 from ..separate.request import Request
 from .table import print_table
 from .timing import cpu_seconds, peak_megabytes

@@ -18,7 +18,7 @@ from ...core.signal import stft
 from ...stream.errors import InputError, UnbraidError
 from ...stream.files.audio.reader import open_audio
 from ...stream.offline import separate
-from ...stream.separator import Separator, context_of
+from ...stream.separator import new_engine
 from ..cli import main
 from ..terminal.progress import say
 from .online_nmf import ATOMS, FLOOR, first_atoms, held_out_divergence, learn_online, spectra
@@ -69,11 +69,11 @@ def _against_deep_filter_net(audio: np.ndarray, rate: int) -> Iterator[list[obje
     ]
     out, separators = (
         (ctypes.c_float * hop)(),
-        [Separator(rate, 1, "denoise", latency_ms=ms) for ms in (32, None)],
+        [new_engine(rate, 1, "denoise", latency_ms=ms) for ms in (32, None)],
     )
     theirs, *ours = side_by_side(
         lambda: [library.df_process_frame(state, frame, out) for frame in frames],
-        *(partial(feed, separator, samples, context_of(separator).grid.hop) for separator in separators),
+        *(partial(feed, separator, samples, separator.context.grid.hop) for separator in separators),
     )
     library.df_free(state)
     for separator, spent in zip(separators, ours, strict=True):
@@ -165,12 +165,12 @@ def _row(ours: str, our_speed: float, peer: str, peer_speed: float) -> list[obje
 
 def _against_rnnoise(audio: np.ndarray, rate: int) -> Iterator[list[object]]:
     theirs = len(audio) / rate / _rnnoise(audio, rate)
-    yield _row("`denoise`", speed(Separator(rate, 1, "denoise"), audio), "RNNoise", theirs)
+    yield _row("`denoise`", speed(new_engine(rate, 1, "denoise"), audio), "RNNoise", theirs)
 
 
 def _against_repet_sim(audio: np.ndarray, rate: int) -> Iterator[list[object]]:
     theirs = len(audio) / rate / _repet_sim(audio, rate)
-    yield _row("`lead`", speed(Separator(rate, 1, "lead"), audio), "REPET-SIM", theirs)
+    yield _row("`lead`", speed(new_engine(rate, 1, "lead"), audio), "REPET-SIM", theirs)
 
 
 def _against_scikit_learn(audio: np.ndarray, rate: int) -> Iterator[list[object]]:
@@ -181,7 +181,7 @@ def _against_bare_transform(audio: np.ndarray, rate: int) -> Iterator[list[objec
     seconds, examples = len(audio) / rate, separate(audio[: 30 * rate], samplerate=rate)
     jobs: dict[str, dict[str, Any]] = {"no guide": {"guides": []}, "the `taught` guide": {}}
     for name, settings in jobs.items():
-        separator = Separator(rate, 1, examples=examples, settings=settings)
+        separator = new_engine(rate, 1, examples=examples, settings=settings)
         ours, theirs = side_by_side(partial(feed, separator, audio), _bare_transform(audio))
         yield _row(f"Two profiles, with {name}", seconds / ours, "STFT and inverse", seconds / theirs)
 

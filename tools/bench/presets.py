@@ -10,7 +10,9 @@ import numpy as np
 
 from ...core.compile import store
 from ...stream.config.job import preset_names, resolve
-from ...stream.separator import Separator, context_of, prepare
+from ...stream.engine.engine import Engine
+from ...stream.learning.preparation import prepare
+from ...stream.separator import new_engine
 from .table import print_table
 from .timing import mixture, song, speed
 from .whole_command import megabytes, start_up, write
@@ -18,9 +20,9 @@ from .whole_command import megabytes, start_up, write
 _RATE = 48_000
 
 
-def _slow_hops(separator: Separator, audio: np.ndarray) -> tuple[float, float]:
+def _slow_hops(separator: Engine, audio: np.ndarray) -> tuple[float, float]:
     """The median and the slowest thousandth of hops, as parts of their period."""
-    hop, spent = context_of(separator).grid.hop, []
+    hop, spent = separator.context.grid.hop, []
     for start in range(0, len(audio) - hop, hop):
         began = time.thread_time()
         separator.process(audio[start : start + hop])
@@ -44,10 +46,10 @@ def _rows(folder: Path) -> Iterator[list[object]]:
         flags += ["--labels", str(labels)] if labels else []
         start, _ = start_up("separate", files[2], *flags, repeats=4)
         memory = [megabytes("separate", file, *flags) for file in files[:2]]
-        separator = Separator(_RATE, 2, preset, examples=taught, labels=labels)
+        separator = new_engine(_RATE, 2, preset, examples=taught, labels=labels)
         prepare(separator, lambda start, end: [stereo[round(start * _RATE) : round(end * _RATE)]])
         latency = max(32, resolve(preset=preset).engine.least_latency)
-        live = Separator(_RATE, 1, preset, examples=taught, labels=labels, latency_ms=latency)
+        live = new_engine(_RATE, 1, preset, examples=taught, labels=labels, latency_ms=latency)
         live.process(mono[:_RATE])
         usual, slow = _slow_hops(live, mono)
         yield [

@@ -18,7 +18,7 @@ from ...core.compile.kernel import F2, F3
 from ...stream.errors import UnbraidError
 from ..live.buffers import Capture
 from ..live.devices import Loudspeaker, Microphone, hushed, portaudio
-from ..live.engine import Engine, warm
+from ..live.engine import LiveLoop, warm
 from ..live.job import live_separator
 from ..live.mixer import Mixer
 from ..live.playback import Playback
@@ -91,7 +91,7 @@ def _row(buffer: float) -> list[object]:
             speaker.start()
             timer = threading.Timer(_CLICKS, capture.close)
             timer.start()
-            Engine(separator, capture, _Clicks(rate), [playback]).run()
+            LiveLoop(separator, capture, _Clicks(rate), [playback]).run()
     whole = _milliseconds(capture.blocks, rate)
     if math.isnan(whole) and buffer == max(_BUFFERS):
         raise UnbraidError("the clicks were not heard; join the default output to the default input")

@@ -8,6 +8,7 @@ from functools import cache
 
 import numpy as np
 
+from ...stream.engine.engine import Engine
 from ...stream.separator import Separator
 
 _BLOCK = 2**16
@@ -45,13 +46,13 @@ def peak_megabytes() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 
 
-def feed(separator: Separator, audio: np.ndarray, block: int = _BLOCK) -> None:
+def feed(separator: Separator | Engine, audio: np.ndarray, block: int = _BLOCK) -> None:
     """By default as from a file."""
     for start in range(0, len(audio), block):
         separator.process(audio[start : start + block])
 
 
-def speed(separator: Separator, audio: np.ndarray, repeats: int = 3) -> float:
+def speed(separator: Separator | Engine, audio: np.ndarray, repeats: int = 3) -> float:
     """Times real time, fed as from a file."""
     return len(audio) / separator.samplerate / cpu_seconds(lambda: feed(separator, audio), repeats)
 

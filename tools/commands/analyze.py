@@ -35,16 +35,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from ..analyze.analysis_run import analyze_file
-    from ..separate.file_run import open_input
     from ..separate.request import Request
 
     if args.output == "-":
         raise InputError("analyze writes several files, so -o must name a folder")
     if args.plot and not find_spec("matplotlib"):
-        raise InputError("--plot needs matplotlib: pip install 'unbraid[plot]'")
+        raise InputError("--plot needs matplotlib: install Unbraid with its `plot` extra")
     flags = {name: getattr(args, name) for name in ("start", "duration", "plot", "force")}
     request = Request(job=job_keywords(args), **flags)
-    with Interrupts(), open_input(args.input, request) as reader:
+    with Interrupts(), request.open(args.input) as reader:
         folder = plan([args.input], Path(args.output))[0].folder
         with Progress(folder.name) as progress:
             names, count = analyze_file(reader, folder, request, progress)

@@ -72,7 +72,8 @@ def run(args: argparse.Namespace) -> int:
             workspace.open_found(args.found, args.input)
         before = signal.signal(signal.SIGTERM, signal.default_int_handler)
         try:
-            say(f"labels are saved to {workspace.document.path}; Ctrl-C stops")
+            new = "" if workspace.document.path.exists() else ", a new file"
+            say(f"labels are saved to {workspace.document.path}{new}; Ctrl-C stops")
             print(server.url, flush=True)
             threading.Thread(target=workspace.warm, daemon=True).start()
             if not args.no_browser:

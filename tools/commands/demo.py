@@ -25,7 +25,7 @@ def run(args: argparse.Namespace) -> int:
     from ..demo.scenes import scenes
     from ..demo.song import SAMPLERATE, synthesise
     from ..evaluate.scores import si_sdr
-    from ..separate.file_run import separate_file, summary
+    from ..separate.recording import separate_file, summary
     from ..separate.request import Request
 
     song, true, stems = args.output / _SONG, args.output / "true", args.output / "stems"
@@ -45,7 +45,7 @@ def run(args: argparse.Namespace) -> int:
         outcome = separate_file(song, stems, request, lambda done, total: progress(done))
     say(summary(outcome))
     if not request.plot:
-        say("for a picture too: pip install 'unbraid[plot]'")
+        say("for a picture too: install Unbraid with its `plot` extra")
     for name, truth in truths.items():
         with open_audio(stems / f"{name}.wav") as stem:
             before, after = si_sdr(mixture, truth), si_sdr(stem.read(), truth)

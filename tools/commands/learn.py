@@ -10,6 +10,7 @@ from pathlib import Path
 
 from ...stream.errors import InputError
 from ..separate.inputs import recordings
+from ..terminal.file_plan import FilePlan
 from ..terminal.job_flags import add_setting_flags, pairs
 from ..terminal.progress import Progress, clock, say
 
@@ -61,13 +62,13 @@ def run(args: argparse.Namespace) -> int:
     preset = args.preset or (None if args.config and "preset" in read_config(args.config) else usual)
     job = resolve(preset=preset, config=args.config, settings=settings)
     total = _total_seconds(paths)
+    files = FilePlan(paths, {"labels": args.labels, "config": args.config, "settings": settings})
     if args.labels:
         from ..learn.from_boxes import learn_animals
 
-        learn_animals(paths, args.labels, Path(args.output), job, overwrite=args.force)
+        learn_animals(paths, args.labels, Path(args.output), job, files, overwrite=args.force)
         return 0
-    if os.path.exists(args.output) and any(os.path.samefile(args.output, path) for path in paths):
-        raise InputError(f"{args.output} is an input, and would be overwritten")
+    files.write(args.output)
     check_writable(args.output, overwrite=args.force)
     hear_with_shipped_guides(job)
     with Progress("learning", total) as progress:

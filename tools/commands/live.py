@@ -8,9 +8,9 @@ import math
 from pathlib import Path
 
 from ...stream.errors import InputError
-from ..separate.remix import add_remix_flags
 from ..terminal.job_flags import add_job_flags, seconds
 from ..terminal.progress import say
+from ..terminal.remix import add_remix_flags
 
 EXAMPLES = """\
 unbraid live --keep voice --record take1

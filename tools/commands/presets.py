@@ -71,12 +71,11 @@ def settings_page() -> Iterator[str]:
 
 
 def _listing() -> Iterator[str]:
-    from ...stream.config.job import CONFIGS, preset_names
-    from ...stream.config.yaml_file import read_config
+    from ...stream.config.job import preset_names, read_preset
 
     rows = [("preset", "stems", "job")]
     for name in preset_names():
-        values = {key: entry.value for key, entry in read_config(CONFIGS / f"{name}.yaml").items()}
+        values = {key: entry.value for key, entry in read_preset(name).items()}
         unnamed = "as you name them" if name in ("examples", "labels") else "source1, ..."
         rows.append((name, ", ".join(values.get("sources", ())) or unnamed, values.get("summary", "")))
     first, second = (max(len(row[column]) for row in rows) for column in (0, 1))

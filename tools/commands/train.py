@@ -17,7 +17,7 @@ from ..terminal.job_flags import pairs
 from ..terminal.progress import say
 
 if TYPE_CHECKING:
-    from ..training.network.twin import Twin
+    from ..training.network.torch_model import TorchModel
 
 EXAMPLES = """\
 unbraid train bird=birds/ road=traffic/ -o birds.guide
@@ -104,28 +104,28 @@ def _source_names(args: argparse.Namespace) -> tuple[str, ...]:
     return resolve(settings={"sources": names}).sources
 
 
-def _first_weights(args: argparse.Namespace, sources: int) -> "Twin":
+def _first_weights(args: argparse.Namespace, sources: int) -> "TorchModel":
     """With both --from and --network, the layers that agree in name and size keep their weights."""
-    from ...stream.files.stored.guide import GuideFile
+    from ...stream.files.stored.guide import Weights
     from ..training.network.description import read_architecture
-    from ..training.network.twin import Twin
+    from ..training.network.torch_model import TorchModel
 
     network = read_architecture(
         args.network or (_RECIPES[args.recipe][1] if args.recipe else "lead"), sources
     )
     if not args.start:
-        return Twin(network)
-    start = GuideFile.load(args.start)
+        return TorchModel(network)
+    start = Weights.load(args.start)
     grows = args.recipe and (start.network.extra, len(start.sources)) != (network.extra, sources)
     if not (args.network or grows):
         if len(start.sources) != sources:
             raise InputError(f"guide {args.start} tells {len(start.sources)} sources apart, not {sources}")
         network = start.network
-    twin = Twin(network)
-    if not (kept := twin.adopt(start.weights)):
+    model = TorchModel(network)
+    if not (kept := model.adopt(start.arrays)):
         raise InputError(f"guide {args.start} shares no layer with this network")
-    say(f"starting from {args.start}, with {kept} of {len(twin.weights)} tables of weights")
-    return twin
+    say(f"starting from {args.start}, with {kept} of {len(model.weights)} tables of weights")
+    return model
 
 
 def _write_config(config: Path, guide: Path, names: tuple[str, ...], window: float) -> None:
@@ -155,7 +155,7 @@ def run(args: argparse.Namespace) -> int:
         check_writable(path, overwrite=args.force or args.resume)
     from ..training import recipes
     from ..training.data.store import Store
-    from ..training.network.twin import Twin
+    from ..training.network.torch_model import TorchModel
     from ..training.run import Run, Stored
     from ..training.trainer import Trainer
 
@@ -165,11 +165,11 @@ def run(args: argparse.Namespace) -> int:
             f"--recipe {stored.recipe}" if stored.recipe else f"the sources {', '.join(stored.guide.sources)}"
         )
         raise InputError(f"{args.output} was being trained with {was}; give the same to resume it")
-    twin = Twin(stored.guide.network) if stored else _first_weights(args, len(names))
+    model = TorchModel(stored.guide.network) if stored else _first_weights(args, len(names))
     planned = args.updates or (stored.planned if stored else _UPDATES)
-    if (twin.architecture.extra == "dictionaries") != (args.recipe == "taught"):
+    if (model.architecture.extra == "dictionaries") != (args.recipe == "taught"):
         raise InputError("a network with `extra: dictionaries` goes with --recipe taught, and no other does")
-    if twin.architecture.extra == "examples" and args.recipe != "denoise":
+    if model.architecture.extra == "examples" and args.recipe != "denoise":
         raise InputError("a network with `extra: examples` goes with --recipe denoise")
     if stored and stored.updates >= planned:
         say(f"{args.output} has had {stored.updates} updates already; ask for more with --updates")
@@ -185,9 +185,9 @@ def run(args: argparse.Namespace) -> int:
         else:
             recipe = recipes.own(pairs(args.folders, "train", "NAME=FOLDER"), store)
             if not (stored and config.exists()):
-                _write_config(config, args.output, names, twin.architecture.cells.window)
+                _write_config(config, args.output, names, model.architecture.cells.window)
         rate = stored.peak_rate if stored else _RATE_FROM_GUIDE if args.start else _RATE
-        trainer = Trainer(recipe, twin, planned, rate)
+        trainer = Trainer(recipe, model, planned, rate)
         if stored:
             trainer.restore(stored.arrays, stored.updates)
         else:

@@ -14,7 +14,7 @@ import soundfile
 from ...stream import separate
 from ...stream.files.atomic import replacing
 from ..evaluate.scores import si_sdr
-from ..separate import plots
+from ..separate.outputs import plots
 from .scenes import Scene
 from .song import SAMPLERATE
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from ...stream import limits
 from ...stream.errors import InputError, UnbraidWarning
+from ...stream.files.audio.extensions import names_a_recording
 from ...stream.files.audio.reader import Reader, open_audio
-from ..separate.inputs import EXTENSIONS
 from ..terminal.progress import Progress
 from .scores import Correlations
 
@@ -37,7 +37,7 @@ def sources_in(folder: Path) -> dict[str, Path]:
     found: dict[str, Path] = {}
     for path in sorted(folder.iterdir()):
         name = path.stem.casefold()
-        if path.suffix.lower() not in EXTENSIONS or name in _NO_SOURCES or name[0] == ".":
+        if not names_a_recording(path.name) or name in _NO_SOURCES or name[0] == ".":
             continue
         if name.endswith(".part"):
             raise InputError(f"{folder} holds an unfinished run; finish it with --resume")

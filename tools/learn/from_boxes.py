@@ -2,8 +2,8 @@
 
 import shlex
 import warnings
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -13,11 +13,13 @@ from ...stream.config.job import Job
 from ...stream.errors import InputError, UnbraidWarning
 from ...stream.files.atomic import check_writable
 from ...stream.files.audio.reader import Reader, open_audio
-from ...stream.files.labels.files import Entry, read_entries, usable_entries
-from ...stream.files.labels.recordings import entry_for, same_ending
+from ...stream.files.audio.resampling import resample
+from ...stream.files.labels.entries import usable_entries
+from ...stream.files.labels.table import LabelTable
 from ...stream.label import Label
-from ...stream.models.field.study import BoxStudy
+from ...stream.models.field.fitting import BoxFitter
 from ...stream.names import check_distinct, file_name
+from ..terminal.file_plan import FilePlan
 from ..terminal.progress import Progress, say
 
 
@@ -25,43 +27,24 @@ def _warn(message: str) -> None:
     warnings.warn(message, UnbraidWarning, stacklevel=1)
 
 
-def _deal_rows(entries: Sequence[Entry], paths: Sequence[str], table: str) -> dict[str, list[Label]]:
-    """The labels of each recording that has any."""
-    named = {entry.recording for entry in entries}
-    if len(named) == len(paths) == 1:
-        if (only := entries[0].recording) and entry_for(paths[0], named) is None:
-            _warn(f"{table}: its rows are about {only[-60:]!r}, but are used for {paths[0]}")
-        return {paths[0]: [entry.label for entry in entries]}
-    if "" in named:
-        line = next(entry.line for entry in entries if not entry.recording)
-        raise InputError(f"{table}, line {line}: this row does not name its file; add a 'Begin File' column")
-    owners: dict[str, str] = {}
-    for path in paths:
-        if (name := entry_for(path, named)) is None:
-            continue
-        if name in owners and same_ending(name, owners[name]) == same_ending(name, path):
-            raise InputError(f"{table}: {name[-60:]!r} could be {owners[name]} or {path}; give only one")
-        owners[name] = max(path, owners.get(name, path), key=partial(same_ending, name))
-    if not owners:
-        raise InputError(
-            f"{table}: it covers files such as {min(named)[-60:]!r}, and none of those was given"
-        )
-    if missing := named - owners.keys():
-        _warn(f"{table}: {len(missing)} of its files were not given, such as {min(missing)[-60:]!r}")
-    return {
-        path: [entry.label for entry in entries if entry.recording == name] for name, path in owners.items()
-    }
+def _deal_rows(table: LabelTable, rates: Mapping[str, int]) -> dict[str, list[Label]]:
+    """The labels of each recording that has any, with one spelling for each source among them all."""
+    rate = next(iter(rates.values()))
+    if len(rates) > 1 and not table.recordings(rate):
+        raise InputError(f"{table.path}: its rows do not name their files; add a 'Begin File' column")
+    rows = [row._replace(recording=path) for path in rates for row in table.edited_rows(rates[path], path)]
+    if not rows and table.recordings(rate):
+        raise table.no_rows(rate, "any recording that was given")
+    labels = defaultdict(list)
+    for row in usable_entries(rows, table.path):
+        labels[row.recording].append(row.label)
+    if (missing := len(table.recordings(rate)) - len({row.recording for row in rows})) > 0:
+        _warn(f"{table.path}: {missing} of its files were not given")
+    return {path: labels[path] for path in rates if path in labels}
 
 
 def _excerpts_at(samplerate: int, reader: Reader, start: float, stop: float) -> Iterator[np.ndarray]:
-    if reader.samplerate == samplerate:
-        yield from reader.excerpts(start, stop)
-        return
-    import soxr
-
-    convert = soxr.ResampleStream(reader.samplerate, samplerate, reader.channels)
-    for block in reader.excerpts(start, stop):
-        yield convert.resample_chunk(np.ascontiguousarray(block))
+    return resample(reader.excerpts(start, stop), reader.samplerate, samplerate, reader.channels)
 
 
 def _samplerate(path: str) -> int:
@@ -69,15 +52,16 @@ def _samplerate(path: str) -> int:
         return reader.samplerate
 
 
-def learn_animals(paths: Sequence[str], table: str, folder: Path, job: Job, *, overwrite: bool) -> None:
+def learn_animals(
+    paths: Sequence[str], table: str, folder: Path, job: Job, files: FilePlan, *, overwrite: bool
+) -> None:
     """Write `folder/<name>.profile` for each name in `table`."""
     if job.engine.model != "field":
         raise InputError(
             "--labels learns with the `field` preset; for another, use `separate --save-profile`"
         )
     rates = {path: _samplerate(path) for path in paths}
-    shared_rate = rates[paths[0]] if len(set(rates.values())) == 1 else None
-    labels = _deal_rows(usable_entries(read_entries(table, shared_rate)[0], table), paths, table)
+    labels = _deal_rows(LabelTable(table, paths), rates)
     counts = Counter(label.source for own in labels.values() for label in own)
     check_distinct(list(counts), table)
     if folder.exists() and not folder.is_dir():
@@ -85,14 +69,15 @@ def learn_animals(paths: Sequence[str], table: str, folder: Path, job: Job, *, o
     folder.mkdir(parents=True, exist_ok=True)
     targets = {name: folder / f"{file_name(name)}.profile" for name in counts}
     for target in targets.values():
+        files.write(target)
         check_writable(target, overwrite=overwrite)
-    study = BoxStudy(max(rates[path] for path in labels), job)
+    fitter = BoxFitter(max(rates[path] for path in labels), job)
     with Progress("learning", len(labels), unit="files") as progress:
         for done, (path, own) in enumerate(labels.items(), 1):
             with open_audio(path) as reader:
-                study.hear(own, partial(_excerpts_at, study.grid.samplerate, reader), reader.channels, path)
+                fitter.hear(own, partial(_excerpts_at, fitter.grid.samplerate, reader), reader.channels, path)
             progress(done)
-    if not (profiles := study.profiles()):
+    if not (profiles := fitter.profiles()):
         raise InputError(f"{table}: its labels hold no sound, so there is nothing to learn from them")
     for name, target in targets.items():
         if name in profiles:

@@ -15,6 +15,7 @@ from ...stream.errors import InputError, UnbraidError
 from .buffers import Capture
 from .playback import Playback
 
+_WASAPI, _MME_NAME_LENGTH = "Windows WASAPI", 31
 _CLOSING_SECONDS = 3.0
 _LONGEST_GAP_SECONDS = 60.0  # a laptop's sleep is not worth recording
 
@@ -69,12 +70,21 @@ def list_devices() -> list[dict[str, Any]]:
     ]
 
 
+def _under_wasapi(device: dict[str, Any], devices: list[dict[str, Any]]) -> dict[str, Any]:
+    """Windows lists each device under several systems. MME cuts names short, and adds 90 ms of delay."""
+    name = device["name"]
+    same = (each for each in devices if each["system"] == _WASAPI and each["name"].startswith(name))
+    return next((each for each in same if each["name"] == name or len(name) >= _MME_NAME_LENGTH), device)
+
+
 def find_device(kind: str, wanted: str | None) -> dict[str, Any]:
     """The "input" or "output" with this number or part of a name; else the default."""
     devices = [device for device in list_devices() if device[f"max_{kind}_channels"] > 0]
     if wanted is None:
         if devices:
-            return next((device for device in devices if kind in device["default"]), devices[0])
+            return _under_wasapi(
+                next((each for each in devices if kind in each["default"]), devices[0]), devices
+            )
         if kind == "input":
             raise NoDevice("no microphone was found; connect one, or give a file: --input FILE")
         raise NoDevice("no loudspeaker was found; connect one, or only record: --output none --record DIR")
@@ -84,6 +94,8 @@ def find_device(kind: str, wanted: str | None) -> dict[str, Any]:
     else:
         found = [device for device in devices if text == device["name"].casefold()]
         found = found or [device for device in devices if text in device["name"].casefold()]
+        found = [_under_wasapi(device, devices) for device in found]
+        found = [device for device in found if device["system"] == _WASAPI] or found
     if not found:
         what = "file or input device" if kind == "input" else "output device"
         raise InputError(f"--{kind}: no {what} matches {wanted!r}; `unbraid devices` lists the devices")
@@ -98,6 +110,8 @@ class _Device:
         self.name: str = device["name"]
         self.samplerate, self.channels = samplerate, channels
         self._index = device["index"]
+        # Or WASAPI would take only its mixer's own rate and channels.
+        self._extra = portaudio().WasapiSettings(auto_convert=True) if device["system"] == _WASAPI else None
         self._stream: Any = None
         self.latency = 0.0
 
@@ -124,6 +138,7 @@ class _Device:
                 blocksize=0,
                 latency=buffer,
                 callback=callback,
+                extra_settings=self._extra,
             )
         self.latency = float(self._stream.latency)
 

@@ -9,8 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.compile.kernel import F2, F3
+from ...core.compile.preload import preload
+from ...stream.engine.engine import Engine
 from ...stream.errors import InputError
-from ...stream.separator import Separator
+from ...stream.learning.teaching import teach
 from .buffers import Capture
 from .mixer import Mixer
 from .playback import Playback
@@ -21,36 +23,39 @@ _BLOCK_SECONDS = 0.1
 _BACKLOG_SECONDS, _RECORDED_BACKLOG_SECONDS = 0.5, 10.0
 CAPTURE_SECONDS = 2 * _RECORDED_BACKLOG_SECONDS
 _METER_SECONDS, _LOAD_SECONDS = 0.15, 1.0
+_MUTE_SECONDS = 2.0
+# macOS gives zeros, and no error, to a program that may not use the microphone.
+_MUTE = "the input is exactly silent; unmute it, or allow the microphone in the system's privacy settings"
 
 
-class Lesson(NamedTuple):
+class Enrolment(NamedTuple):
     source: str
     seconds: float
 
 
-def warm(separator: Separator, lessons: Sequence[Lesson] = ()) -> None:
-    """Run every kernel that the live run will, and then forget it."""
-    before = {key: value.copy() for key, value in separator.state().items()}
-    shape = (separator.samplerate + separator.latency, separator.channels)
-    noise = np.random.default_rng(0).standard_normal(shape, np.float32)
-    with warnings.catch_warnings(action="ignore"):  # this noise is no example of the user's
-        for lesson in lessons[:1]:
-            separator.learn(lesson.source, noise)
-    separator.process(noise)
-    separator.restore(before)
+def warm(separator: Engine, enrolments: Sequence[Enrolment] = ()) -> None:
+    """Load every kernel that the live run can reach, those of learning too."""
+    preload(separator)
+    if enrolments:
+        noise = np.random.default_rng(0).standard_normal(
+            (separator.samplerate, separator.channels), np.float32
+        )
+        trial = Engine(separator.samplerate, separator.channels, separator.job)
+        with warnings.catch_warnings(action="ignore"):  # this noise is no example of the user's
+            teach(trial, enrolments[0].source, noise)
 
 
-class Engine:
-    """`step` belongs to one thread; others may read `levels`, `load`, `lessons` and `notes`."""
+class LiveLoop:
+    """`step` belongs to one thread; others may read `levels`, `load`, `enrolments` and `notes`."""
 
     def __init__(
         self,
-        separator: Separator,
+        separator: Engine,
         capture: Capture,
         mixer: Mixer,
         playbacks: Sequence[Playback] | None = None,
         recorder: Recorder | None = None,
-        lessons: Sequence[Lesson] = (),
+        enrolments: Sequence[Enrolment] = (),
         seconds: float = math.inf,
     ) -> None:
         self.separator, self.capture, self.mixer, self.playbacks = separator, capture, mixer, playbacks or ()
@@ -60,8 +65,8 @@ class Engine:
         self._last = seconds * self._rate
         self._early = separator.latency  # frames of the separator's output that precede its input
         self._example: list[F2] = []
-        self._example_start = 0
-        self.lessons = list(lessons)
+        self._example_start, self._heard_sound = 0, False
+        self.enrolments = list(enrolments)
         self.notes: list[str] = []
         self.levels = np.zeros(len(separator.sources))  # mean power
         self.load = 0.0
@@ -100,7 +105,11 @@ class Engine:
         most = round(min(_BLOCK_SECONDS * self._rate, self._last - self.frames))
         block = self.capture.read(most) if most > 0 else np.zeros((0, self.capture.channels), np.float32)
         self.frames += len(block)
-        if self.lessons:
+        self._heard_sound = self._heard_sound or bool(block.any())
+        if not self._heard_sound and self.frames >= _MUTE_SECONDS * self._rate:
+            self._heard_sound = True  # it is said once
+            self.notes.append(f"warning: {_MUTE}")
+        if self.enrolments:
             self._example.append(block)
         return block
 
@@ -144,16 +153,16 @@ class Engine:
             block = self._take() if self.capture.heard > self.capture.taken else block[:0]
 
     def _learn(self) -> None:
-        while self.lessons:
-            source, seconds = self.lessons[0]
+        while self.enrolments:
+            source, seconds = self.enrolments[0]
             length = round(seconds * self._rate)
             if self.frames < self._example_start + length:
                 return
             audio = np.concatenate(self._example)
             self._example, self._example_start = [audio[length:].copy()], self._example_start + length
             try:
-                self.separator.learn(source, audio[:length])
+                teach(self.separator, source, audio[:length])
                 self.notes.append(f"learned {source}")
             except InputError as fault:  # a muted microphone must not end the take
                 self.notes.append(f"warning: could not learn {source}: {fault}")
-            self.lessons = self.lessons[1:]
+            self.enrolments = self.enrolments[1:]

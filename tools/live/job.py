@@ -5,20 +5,21 @@ from typing import Any
 
 from ...stream.config.job import resolve
 from ...stream.config.yaml_file import read_config, spell_key
+from ...stream.engine.engine import Engine
 from ...stream.errors import InputError
-from ...stream.files.labels.files import read_labels
-from ...stream.separator import Separator
+from ...stream.files.labels.table import LabelTable
+from ...stream.separator import new_engine
 from ..terminal.job_flags import pairs
-from .engine import Lesson
+from .engine import Enrolment
 
 _PRESET = "denoise"
 _LATENCY_MS = 32.0
-_LESSON_SECONDS = 0.25, 60.0
+_ENROLMENT_SECONDS = 0.25, 60.0
 
 
-def parse_lessons(words: Iterable[str]) -> list[Lesson]:
-    lessons = []
-    least, most = _LESSON_SECONDS
+def parse_enrolments(words: Iterable[str]) -> list[Enrolment]:
+    enrolments = []
+    least, most = _ENROLMENT_SECONDS
     for name, text in pairs(words, "--learn", "NAME=SECONDS").items():
         try:
             seconds = float(text.strip().removesuffix("s"))
@@ -26,18 +27,25 @@ def parse_lessons(words: Iterable[str]) -> list[Lesson]:
             seconds = 0.0
         if not least <= seconds <= most:
             raise InputError(f"--learn {name} must be from {least:g} to {most:g} seconds, not {text!r}")
-        lessons.append(Lesson(name, seconds))
-    return lessons
+        enrolments.append(Enrolment(name, seconds))
+    return enrolments
 
 
 def live_separator(
-    samplerate: int, channels: int, keywords: dict[str, Any], lessons: Sequence[Lesson] = ()
-) -> Separator:
+    samplerate: int,
+    channels: int,
+    keywords: dict[str, Any],
+    enrolments: Sequence[Enrolment] = (),
+    recording: str | None = None,
+) -> Engine:
     """`keywords` are `Separator`'s. A source to learn counts as one with an example."""
     choice = {key: keywords.get(key) for key in ("preset", "config", "settings", "sources", "latency_ms")}
     examples = keywords.get("examples") or {}
-    labels = read_labels(keywords["labels"], samplerate) if keywords.get("labels") else []
-    taught, labelled = [*examples, *(lesson.source for lesson in lessons)], [mark.source for mark in labels]
+    labels = LabelTable(keywords["labels"]).labels(samplerate, recording) if keywords.get("labels") else []
+    taught, labelled = (
+        [*examples, *(enrolment.source for enrolment in enrolments)],
+        [mark.source for mark in labels],
+    )
     given = {spell_key(key) for key in choice["settings"] or ()}
     given |= set(read_config(choice["config"]) if choice["config"] else ())
     if choice["preset"] is None and "preset" not in given:
@@ -46,6 +54,11 @@ def live_separator(
     job = resolve(**choice, example_names=taught, label_names=labelled)
     if choice["latency_ms"] is None and "latency" not in given:
         choice["latency_ms"] = max(_LATENCY_MS, job.engine.least_latency)
-    if lessons:
+    if enrolments:
         choice["settings"] = {**(choice["settings"] or {}), "sources": job.sources, "model": job.engine.model}
-    return Separator(samplerate, channels, **choice, examples=examples, labels=labels)
+    engine = new_engine(
+        samplerate, channels, **choice, examples=examples, labels=labels, also_read=["nmf"] * bool(enrolments)
+    )
+    if not enrolments:
+        engine.check_evidence()
+    return engine

@@ -15,7 +15,7 @@ from typing import NamedTuple
 from ...stream.errors import UnbraidError
 from ..terminal.progress import clock, say
 from .devices import Loudspeaker, Microphone
-from .engine import Engine
+from .engine import LiveLoop
 from .file_input import FileInput
 from .playback import Playback
 from .pulse_output import PulseOutput
@@ -73,7 +73,7 @@ class Session:
 
     def __init__(
         self,
-        engine: Engine,
+        engine: LiveLoop,
         microphone: Microphone | FileInput,
         speakers: Sequence[Loudspeaker | PulseOutput],
         recording: bool,
@@ -128,9 +128,9 @@ class Session:
                 self._stopping |= key == "q"
                 engine.mixer.press(key)
             self._tell_notes()
-            if (lessons := engine.lessons) and lessons is not learning:
-                say(f"learning {lessons[0].source}: let it sound alone for {lessons[0].seconds:g} s")
-                learning = lessons
+            if (enrolments := engine.enrolments) and enrolments is not learning:
+                say(f"learning {enrolments[0].source}: let it sound alone for {enrolments[0].seconds:g} s")
+                learning = enrolments
             if hearing.stalled(engine.capture.heard) and not engine.capture.closed:
                 raise UnbraidError(f"{self._microphone.name!r} stopped giving audio; was it unplugged?")
             self._check_outputs()
@@ -173,8 +173,8 @@ class Session:
             say(f"warning: the input overflowed; silence stands in for {engine.capture.lost / rate:.2f} s")
         if engine.unseparated and self._recording:
             say(f"warning: fell behind; the stems share {engine.unseparated / rate:.1f} s unseparated")
-        for lesson in engine.lessons:
-            say(f"warning: stopped before {lesson.source} was learned")
+        for enrolment in engine.enrolments:
+            say(f"warning: stopped before {enrolment.source} was learned")
 
     def _play_out(self) -> None:
         """A file's last notes are still in the buffers."""

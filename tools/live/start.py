@@ -6,15 +6,16 @@ from contextlib import ExitStack, closing
 from typing import NoReturn
 
 from ...stream.errors import InputError
-from ..separate.remix import Remix
+from ..terminal.file_plan import FilePlan
 from ..terminal.job_flags import job_keywords
 from ..terminal.progress import say
+from ..terminal.remix import Remix
 from . import virtual_microphone
 from .buffers import Capture
 from .devices import Loudspeaker, Microphone, NoDevice, hushed
-from .engine import CAPTURE_SECONDS, Engine, warm
+from .engine import CAPTURE_SECONDS, LiveLoop, warm
 from .file_input import FileInput
-from .job import live_separator, parse_lessons
+from .job import live_separator, parse_enrolments
 from .mixer import Mixer
 from .playback import Playback
 from .pulse_output import PulseOutput
@@ -48,7 +49,7 @@ def _offer_microphone(rate: int, channels: int, undo: ExitStack) -> PulseOutput:
 
 
 def listen(args: argparse.Namespace) -> None:
-    buffer, lessons, keywords = args.buffer / 1000, parse_lessons(args.learn), job_keywords(args)
+    buffer, enrolments, keywords = args.buffer / 1000, parse_enrolments(args.learn), job_keywords(args)
     from_file = args.input is not None and os.path.exists(args.input) and not os.path.isdir(args.input)
     if args.as_microphone:
         virtual_microphone.prepare(playing=_wants_loudspeaker(args))
@@ -60,13 +61,14 @@ def listen(args: argparse.Namespace) -> None:
         rate, channels = microphone.samplerate, microphone.channels
         if args.channels not in (None, channels):
             raise InputError(f"--channels is for microphones; {args.input} has {channels}")
-        separator = live_separator(rate, channels, keywords, lessons)
+        separator = live_separator(rate, channels, keywords, enrolments, args.input if from_file else None)
         remix = Remix(separator.sources, args.keep or ([] if args.gain else separator.sources[:1]), args.gain)
         paths = stem_paths(args.record, separator.sources, force=args.force) if args.record else []
-        if from_file and any(path.exists() and path.samefile(args.input) for path in paths):
-            raise InputError(f"recording into {args.record} would overwrite the input, {args.input}")
+        files = FilePlan([args.input] * from_file, keywords)
+        for path in paths:
+            files.write(path)
         speakers = _loudspeakers(args, rate, channels)
-        warm(separator, lessons)
+        warm(separator, enrolments)
 
         capture = Capture(rate, channels, CAPTURE_SECONDS)
         microphone.open(capture, buffer)
@@ -76,8 +78,8 @@ def listen(args: argparse.Namespace) -> None:
         for speaker, playback in zip(speakers, playbacks, strict=True):
             devices.enter_context(closing(speaker)).open(playback, buffer)
         recorder = Recorder(paths, rate, channels) if paths else None
-        engine = Engine(
-            separator, capture, Mixer(rate, remix.factors), playbacks, recorder, lessons, args.duration
+        engine = LiveLoop(
+            separator, capture, Mixer(rate, remix.factors), playbacks, recorder, enrolments, args.duration
         )
         say(
             f"{microphone.name} ({rate} Hz) -> {', '.join(separator.sources)}"

@@ -1,5 +1,10 @@
-"""`unbraid separate`: from the user's inputs to folders of stems.
+"""`unbraid separate`. An input meets these in turn:
 
-`inputs` and `request` say what to do. `batch` or `cluster` hands each input to `file_run` or `pipe_run`.
-`stem_run` streams it into a `stem_folder` or a `single_file`, with checkpoints. `upgrade` judges old runs.
+request    what the user asks for
+inputs     finds the recordings, and gives each a folder
+batch      checks the whole run, hands each recording on, and reports
+workers/   where that happens: here, in processes, or on a cluster
+recording  starts, resumes or skips one recording
+streaming  the loop from its blocks to growing stems, with checkpoints
+outputs/   where the stems go: a folder, one file or a pipe
 """

@@ -1,151 +1,166 @@
-"""Runs many inputs so that one bad file stops no other, here or in processes of their own."""
+"""A whole run: checks all of it before any work, hands each input on, and reports."""
 
 import os
-import signal
-import threading
-import time
-import warnings
-from collections.abc import Callable, Generator, Sequence
-from contextlib import suppress
-from functools import cache
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
 
-from ...stream.errors import InputError, UnbraidError, UnbraidWarning
-from ..cli import describe
+from ...stream.config.job import resolve
+from ...stream.engine.grid import plan as plan_grid
+from ...stream.errors import InputError
+from ...stream.files.atomic import check_writable
+from ...stream.files.audio.extensions import names_a_recording
+from ...stream.files.audio.formats import SAME
+from ...stream.files.audio.pcm import Layout
+from ...stream.names import file_name
+from ..terminal.file_plan import FilePlan
 from ..terminal.interrupts import Interrupts
-from .file_run import Outcome, Report, separate_file
-from .inputs import Task
+from ..terminal.progress import Progress, say
+from ..terminal.remix import Remix
+from .inputs import Task, plan
+from .outputs.folder import SELECTIONS, extras
+from .outputs.record import REMIX
+from .outputs.single_file import work_folder
+from .recording import summary
 from .request import Request
+from .workers.local import Results, in_turn
 
-_REPORT_SECONDS = 0.2
-_heard = threading.local()
-
-
-class Result(NamedTuple):
-    task: Task
-    outcome: Outcome | None
-    error: str = ""
-    refused: bool = False  # the fault lies in the input, not in the running
-    notes: Sequence[str] = ()
+_USUAL_RATE = 44100
+_MOST_LISTED = 10
 
 
-Results = Generator[Result, None, None]
+def _check_job(request: Request) -> set[str]:
+    """Say once what would be wrong for every file. Gives every source that any of them may have."""
+    keywords, table = dict(request.job), request.table
+    examples, _ = keywords.pop("examples"), keywords.pop("labels")
+    for path in examples.values():
+        if not os.path.exists(path):
+            raise InputError(f"{path}: no such file")
+    if request.raw:
+        Layout.parse(request.raw)
+    if table:  # each recording may have sources of its own, which its edits may change
+        labelled = {*table.sources(_USUAL_RATE), "labelled", "rest", "other"}
+        labelled.update(f"source{number + 1}" for number in range(keywords.pop("sources") or 0))
+        return {*labelled, *examples, *resolve(**keywords).sources}
+    job = resolve(**keywords, example_names=list(examples))
+    plan_grid(_USUAL_RATE, 1, job.engine)
+    Remix(job.sources, request.keep, request.gain)
+    return set(job.sources)
 
 
-def attempt(task: Task, request: Request, progress: Report, encoding: Report) -> Result:
-    try:
-        return Result(task, separate_file(task.path, task.folder, request, progress, encoding))
-    except (UnbraidError, OSError, MemoryError) as fault:
-        return Result(task, None, describe(fault), isinstance(fault, InputError))
-    except Exception as fault:  # even a bug must not cost the rest of an archive
-        return Result(task, None, f"unexpected {type(fault).__name__}: {fault}")
+def _plan_files(
+    tasks: Sequence[Task], request: Request, sources: set[str], others: Sequence[str | Path]
+) -> FilePlan:
+    """`others` are the results that lie in no task's folder."""
+    files = FilePlan((task.path for task in tasks), request.job)
+    stems = {file_name(name).casefold() for name in (*sources, REMIX)}
+    suffixes = {request.wanted_format, "wav"}
+
+    def may_be_written(name: str) -> bool:
+        stem, _, suffix = name.casefold().rpartition(".")
+        whole = f"{stem.removesuffix('.part')}.{suffix}"
+        is_stem = stem.removesuffix(".part") in stems and (suffix in suffixes or SAME in suffixes)
+        return is_stem or whole in extras(request) or name.startswith(".unbraid")
+
+    folders = {os.path.realpath(task.folder) for task in tasks}
+    for path in others:
+        files.write(path)
+        if os.path.dirname(os.path.realpath(path)) in folders and may_be_written(os.path.basename(path)):
+            raise InputError(f"two results would both be written to {path}; choose another place for one")
+    for task in tasks:
+        files.write(task.folder)
+        for name in (
+            os.listdir(task.folder) if os.path.isdir(task.folder) and os.access(task.folder, os.R_OK) else ()
+        ):
+            if may_be_written(name):
+                files.check_unread(task.folder / name)
+    return files
 
 
-@cache
-def _listen() -> None:
-    """`catch_warnings` would mix up the threads of one Dask worker."""
-    show = warnings.showwarning
+def _tasks(inputs: Sequence[str], output: Path, request: Request, scheduler: str | None) -> list[Task]:
+    if not request.to:
+        if names_a_recording(output.name) and not output.is_dir():
+            raise InputError(f"-o names a folder; to write one file, use --to {output} with --keep or --gain")
+        return plan(inputs, output)
+    if len(inputs) > 1 or os.path.isdir(inputs[0]) or scheduler:
+        raise InputError("--to takes one recording, and no --scheduler")
+    if os.path.exists(request.to) and not os.path.isfile(request.to):
+        raise InputError(f"cannot write {request.to}: it is not an ordinary file")
+    request.check_one_signal("--to")
+    return [Task(inputs[0], work_folder(request.to))]
 
-    def collect(message: Any, *details: Any, **more: Any) -> None:
-        if (notes := getattr(_heard, "notes", None)) is None:
-            show(message, *details, **more)
+
+def _tell(results: Results, count: int, finished: set[Task]) -> int:
+    """Gives the exit status, and adds the tasks that have their stems to `finished`."""
+    failed, skipped = [], 0
+    for result in results:
+        for note in result.notes:
+            say(f"warning: {note}")
+        if result.outcome:
+            finished.add(result.task)
+            skipped += result.outcome.skipped
+            say(summary(result.outcome))
         else:
-            notes.append(str(message))
-
-    warnings.simplefilter("always", UnbraidWarning)
-    warnings.showwarning = collect
-
-
-def attempt_elsewhere(task: Task, request: Request, report: Callable[[float], None]) -> Result:
-    """In a worker. Warnings travel back with the result; `report` gets the part done, now and then."""
-    _listen()
-    due = 0.0
-
-    def progress(done: float, total: float | None) -> None:
-        nonlocal due
-        if time.monotonic() >= due:
-            due = time.monotonic() + _REPORT_SECONDS
-            report(min(done / total, 1) if total else 0.0)
-
-    _heard.notes = []
-    try:
-        return attempt(task, request, progress, lambda *_: progress(1, 1))._replace(notes=_heard.notes)
-    finally:
-        _heard.notes = None
+            failed.append(result)
+            named = count == 1 or os.path.basename(result.task.path) in result.error
+            say(f"error: {'' if named else result.task.path + ': '}{result.error}")
+    if count > 1:
+        names = [result.task.path for result in failed[:_MOST_LISTED]] + ["..."] * (
+            len(failed) > _MOST_LISTED
+        )
+        tally = [
+            f"{count - skipped - len(failed)} separated",
+            *[f"{skipped} finished earlier"] * bool(skipped),
+        ]
+        tally += [f"{len(failed)} failed: {', '.join(names)}"] * bool(failed)
+        say(f"{count} files: {', '.join(tally)}")
+    return 2 if sum(result.refused for result in failed) == count else int(bool(failed))
 
 
-def _serve(connection: Any, request: Request) -> None:
-    """A worker process. It stops, resumably, on SIGTERM or when its parent is gone."""
-    from ...core.compile import kernel
+def _dispatch(
+    tasks: list[Task], request: Request, jobs: int, scheduler: str | None, finished: set[Task]
+) -> int:
+    with Interrupts() as interrupts, Progress("separating", len(tasks), unit="files") as progress:
+        if scheduler:
+            from .workers.cluster import on_cluster
 
-    kernel.on_compile = lambda: connection.send(None)
+            results = on_cluster(tasks, request, scheduler, progress)
+        elif min(jobs, len(tasks)) > 1:
+            from .workers.processes import in_processes
 
-    def report(part: float) -> None:
-        interrupts.patient = True
-        interrupts.check()
-        connection.send(part)
-
-    with suppress(KeyboardInterrupt, EOFError, OSError), Interrupts() as interrupts:
-        signal.signal(signal.SIGINT, signal.SIG_IGN)
-        while task := connection.recv():
-            interrupts.check()
-            connection.send(attempt_elsewhere(task, request, report))
-            interrupts.patient = False
-            interrupts.check()
-    os._exit(0)  # all is on disk, and a late signal must not print a traceback
+            results = in_processes(tasks, request, jobs, progress)
+        else:
+            results = in_turn(tasks, request, interrupts)
+        try:
+            with closing(results):
+                return _tell(results, len(tasks), finished)
+        except KeyboardInterrupt:
+            if all(os.path.isfile(task.path) for task in tasks):
+                raise KeyboardInterrupt("run it again with --resume to carry on") from None
+            raise KeyboardInterrupt(f"what was separated is in {tasks[0].folder}, as *.part.wav") from None
 
 
-def in_processes(
-    tasks: Sequence[Task], request: Request, jobs: int, progress: Callable[[float], None]
-) -> Results:
-    """Results as they come. A process that dies fails only its own file. `progress` gets files done."""
-    import multiprocessing
-    from multiprocessing.connection import wait
+def separate_all(
+    inputs: Sequence[str], output: Path, request: Request, jobs: int, scheduler: str | None
+) -> int:
+    """Gives the exit status."""
+    tasks = _tasks(inputs, output, request, scheduler)
+    if "-" in inputs and (len(tasks) > 1 or scheduler):
+        raise InputError("standard input cannot go with other inputs or with --scheduler")
+    if len(tasks) > 1 and request.profiles:
+        raise InputError("--save-profile takes one input; `unbraid learn` takes many")
+    request = request.with_table(task.path for task in tasks)
+    joined = [output / SELECTIONS] * (request.selections and (len(tasks) > 1 or os.path.isdir(inputs[0])))
+    others: list[str | Path] = [*joined, *request.profiles.values(), *filter(None, [request.to])]
+    request = replace(request, files=_plan_files(tasks, request, _check_job(request), others))
+    if joined and output.is_dir():
+        check_writable(joined[0], overwrite=request.force or request.resume)
+    finished: set[Task] = set()
+    status = _dispatch(tasks, request, jobs, scheduler, finished)
+    if joined and finished:
+        from .outputs.selections import join_tables, parts_of
 
-    from ...core.compile import kernel
-
-    context = multiprocessing.get_context("spawn")
-    waiting, done = list(reversed(tasks)), 0
-    processes: dict[Any, Any] = {}
-    busy: dict[Any, tuple[Task, float]] = {}
-
-    def hand_out(connection: Any = None) -> None:
-        if not connection:
-            connection, theirs = context.Pipe()
-            processes[connection] = context.Process(target=_serve, args=(theirs, request), daemon=True)
-            previous = signal.signal(signal.SIGINT, signal.SIG_IGN)  # inherited while Python starts up
-            processes[connection].start()
-            signal.signal(signal.SIGINT, previous)
-            theirs.close()
-        busy[connection] = waiting.pop(), 0.0
-        with suppress(OSError):
-            connection.send(busy[connection][0])
-
-    try:
-        for _ in range(min(jobs, len(tasks))):
-            hand_out()
-        while busy:
-            connection: Any
-            for connection in wait(list(busy)):
-                task, alive = busy[connection][0], True
-                try:
-                    message = connection.recv()
-                except (EOFError, OSError):
-                    message, alive = Result(task, None, "its process died; --resume carries on"), False
-                if isinstance(message, Result):
-                    del busy[connection]
-                    done += 1
-                    if waiting:
-                        hand_out(connection if alive else None)
-                    yield message
-                elif message is not None:
-                    busy[connection] = task, message
-                elif kernel.on_compile:
-                    kernel.on_compile()
-                progress(done + sum(part for _, part in busy.values()))
-    finally:
-        for process in processes.values():
-            process.terminate()
-        for connection, process in processes.items():
-            process.join()
-            connection.close()
+        join_tables(parts_of((task for task in tasks if task in finished), request), joined[0])
+        say(f"{joined[0]}: the calls of {len(finished)} recording{'s' * (len(finished) > 1)}")
+    return status

@@ -1,19 +1,15 @@
 """Finds the recordings that a user means, and gives each an output folder of its own."""
 
 import os
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 from ...stream.errors import InputError
+from ...stream.files.audio.extensions import names_a_recording
+from ..terminal.progress import say
 
-EXTENSIONS = {
-    ".3gp", ".aac", ".ac3", ".aif", ".aifc", ".aiff", ".amr", ".ape", ".au", ".avi", ".bwf", ".caf", ".flac",
-    ".m4a", ".m4b", ".m4v", ".mka", ".mkv", ".mov", ".mp2", ".mp3", ".mp4", ".oga", ".ogg", ".ogv", ".opus",
-    ".rf64", ".snd", ".w64", ".wav", ".wave", ".webm", ".wma", ".wmv", ".wv",
-    ".3g2", ".asf", ".eac3", ".flv", ".m2ts", ".mpeg", ".mpg", ".mts", ".vob",
-}  # fmt: skip
 _MOST_NAME_BYTES = 240
 
 
@@ -22,28 +18,53 @@ class Task(NamedTuple):
     folder: Path
 
 
-def _walk(top: str, skipped: Path | None) -> Iterator[str]:
+def _earlier_results(place: str, names: list[str]) -> set[str]:
+    """Those of a folder's files that a run wrote there."""
+    if not any(name.startswith(".unbraid.") for name in names):
+        return set()
+    from .outputs.record import written_in
+
+    return written_in(Path(place)) | {name for name in names if Path(name).stem.endswith(".part")}
+
+
+def _walk(top: str, skipped: Path | None, passed_over: dict[str, list[str]]) -> Iterator[str]:
+    """`passed_over` gets what is left out, by the reason. Links are followed, but no folder twice."""
     unreadable: list[OSError] = []
-    for place, folders, names in os.walk(top, onerror=unreadable.append):
-        folders[:] = sorted(f for f in folders if f[0] != "." and Path(place, f).resolve() != skipped)
-        if place == top or not any(name.startswith(".unbraid.") for name in names):  # or they are stems
-            wanted = (name for name in names if name[0] != "." and Path(name).suffix.lower() in EXTENSIONS)
-            yield from (os.path.join(place, name) for name in sorted(wanted))
+    seen = {Path(top).resolve()}
+    for place, folders, names in os.walk(top, onerror=unreadable.append, followlinks=True):
+        below, folders[:] = sorted(folder for folder in folders if folder[0] != "."), []
+        for folder in sorted(below, key=lambda folder: Path(place, folder).is_symlink()):
+            if (real := Path(place, folder).resolve()) == skipped:
+                passed_over["output folder"].append(os.path.join(place, folder))
+            elif real not in seen:
+                seen.add(real)
+                folders.append(folder)
+        results = set() if place == top else _earlier_results(place, names)
+        for name in sorted(name for name in names if name[0] != "."):
+            if name in results:
+                passed_over["earlier result"].append(os.path.join(place, name))
+            elif names_a_recording(name):
+                yield os.path.join(place, name)
+            else:
+                passed_over["file of another kind"].append(os.path.join(place, name))
     yield from (fault.filename for fault in unreadable)  # each then fails as a bad file does
 
 
 def recordings(inputs: Iterable[str], skipped: Path | None = None) -> Iterator[tuple[str, Path]]:
-    """Each recording once, and the subfolder in which it was found. Stems and `skipped` are passed over."""
-    seen = set()
+    """Each recording once, and the subfolder in which it was found. It says what it passed over."""
+    seen, passed_over = set(), defaultdict[str, list[str]](list)
     for given in inputs:
         is_folder = given != "-" and os.path.isdir(given)
-        found = list(_walk(given, skipped and skipped.resolve())) if is_folder else [given]
+        found = list(_walk(given, skipped and skipped.resolve(), passed_over)) if is_folder else [given]
         if not found:
             raise InputError(f"{given}: holds no recordings")
         for path in found:
             if os.path.abspath(path) not in seen:
                 seen.add(os.path.abspath(path))
                 yield path, Path(os.path.relpath(path, given)).parent if is_folder else Path()
+    for kind, paths in passed_over.items():
+        more = f" and {len(paths) - 1} more" * (len(paths) > 1)
+        say(f"passed over {paths[0]}{more} ({kind})")
 
 
 def _name(path: str, detail: int) -> str:

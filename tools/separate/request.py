@@ -1,15 +1,25 @@
-"""What a user asks of one run, and how to tell later whether they ask the same again."""
+"""What a user asks of one run."""
 
 import os
 import zlib
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 from ...stream.config.yaml_file import read_config, spell_key
+from ...stream.engine.engine import Engine
 from ...stream.errors import InputError
 from ...stream.files.audio.formats import SAME, check_suffix, choose_target, suffix_of
+from ...stream.files.audio.pcm import Layout
+from ...stream.files.audio.reader import Reader, open_audio
 from ...stream.files.audio.source import Form
+from ...stream.learning.preparation import prepare
+from ..terminal.file_plan import FilePlan, own_guides
+
+if TYPE_CHECKING:
+    from ...stream.files.labels.table import LabelTable
 
 _PIECE_BYTES = 2**18
 _MOST_PIECES = 1024
@@ -36,6 +46,8 @@ class Request:
     profiles: Mapping[str, str] = field(default_factory=dict)
     force: bool = False
     resume: bool = False
+    table: "LabelTable | None" = None  # the job's label file, read once for all recordings
+    files: FilePlan = field(default_factory=lambda: FilePlan(()))
     token: str = ""  # a run that finds its own token was cut off, and resumes
 
     def __post_init__(self) -> None:
@@ -66,34 +78,52 @@ class Request:
         if not (self.keep or self.gain):
             raise InputError(f"{flag} writes one signal; choose it with --keep NAME or --gain NAME=DB")
 
+    def with_table(self, batch: Iterable[str] = ()) -> "Request":
+        if not self.job.get("labels"):
+            return self
+        from ...stream.files.labels.table import LabelTable
+
+        return replace(self, table=LabelTable(self.job["labels"], batch))
+
     def span(self, samplerate: int) -> tuple[int, int | None]:
         """The first frame to separate, and the one to stop before."""
         first = round(self.start * samplerate)
         return first, None if self.duration is None else first + round(self.duration * samplerate)
 
-    def identity(self, path: str) -> dict[str, Any]:
-        """All that shapes the output, as JSON, under the names that a refusal should use.
-
-        It holds what the user gave and not what presets make of it, so that an upgrade changes nothing.
-        """
+    @cached_property
+    def _job_identity(self) -> dict[str, Any]:
         job = self.job
         config, labels, examples = job.get("config"), job.get("labels"), job.get("examples") or {}
         entries = read_config(config) if config and os.path.isfile(config) else {}
         return {
-            "the input": _fingerprint(path),
             "--preset": job.get("preset") and job["preset"].lower(),
             "--config": {key: entry.value for key, entry in entries.items()},
             "--set": {spell_key(key): str(value) for key, value in (job.get("settings") or {}).items()},
-            "--source": [[name, _fingerprint(example)] for name, example in examples.items()],
-            "--labels": _fingerprint(labels),
+            "--source": [[name, fingerprint(example)] for name, example in examples.items()],
+            "--labels": zlib.crc32(repr(labels).encode())
+            if isinstance(labels, list)
+            else fingerprint(labels),
+            "a guide": {key: fingerprint(path) for key, path in own_guides(job).items()},
             "--sources": job.get("sources"),
             "--latency": job.get("latency_ms"),
+        }
+
+    def identity(self, reader: Reader) -> dict[str, Any]:
+        """All that shapes the output, as JSON, under the names that a refusal should use.
+
+        It holds what the user gave and not what presets make of it, so that an upgrade changes nothing.
+        """
+        edits = self.table and self.table.edits(reader.samplerate, None if reader.is_pipe else reader.name)
+        return {
+            "the input": fingerprint(reader.name),
+            **self._job_identity,
+            "an edit of the labels": fingerprint(edits.path) if edits and edits.base.exists() else None,
             "--keep": sorted(self.keep),
             "--gain": sorted(self.gain),
             "--format": self.wanted_format,
             "--bits": self.bits if self.to or self.format == SAME else self.sample_bits,
             "--to": bool(self.to),
-            "--track": self.track if self.track != 1 else None,
+            "--track": reader.track if reader.track != 1 else None,
             "--raw": self.raw,
             "--start": self.start,
             "--duration": self.duration,
@@ -102,8 +132,51 @@ class Request:
             "--activity-format": "raven" if self.selections else None,
         }
 
+    def open(self, path: str) -> Reader:
+        with ExitStack() as stack:
+            reader = stack.enter_context(
+                open_audio(path, Layout.parse(self.raw) if self.raw else None, self.track)
+            )
+            for flag in ("resume", "prime"):
+                if reader.is_pipe and getattr(self, flag):
+                    raise InputError(
+                        f"--{flag} needs a file: {reader.name} is a pipe, and cannot be read again"
+                    )
+            if self.start and not reader.is_pipe:
+                self._check_start(reader)
+            stack.pop_all()
+        return reader
 
-def _fingerprint(path: Any) -> list[int] | None:
+    def _check_start(self, reader: Reader) -> None:
+        first, refusal = (
+            self.span(reader.samplerate)[0],
+            f"{reader.name}: --start {self.start:g} s is past its end",
+        )
+        if reader.frames is None:
+            if not list(reader.blocks(first, first + 1)):
+                raise InputError(refusal)
+        elif first >= reader.frames:
+            raise InputError(f"{refusal} at {reader.frames / reader.samplerate:g} s")
+
+    def expected_frames(self, reader: Reader) -> int | None:
+        first, stop = self.span(reader.samplerate)
+        ends = [end for end in (stop, reader.expected) if end is not None]
+        return max(0, min(ends) - first) if ends else None
+
+    def keywords(self, reader: Reader) -> dict[str, Any]:
+        """`job`, with this recording's own labels in place of the file."""
+        if not self.table:
+            return dict(self.job)
+        return {
+            **self.job,
+            "labels": self.table.labels(reader.samplerate, None if reader.is_pipe else reader.name),
+        }
+
+    def prepare(self, engine: Engine, reader: Reader) -> None:
+        prepare(engine, None if reader.is_pipe else reader.excerpts, start=self.start, prime=self.prime)
+
+
+def fingerprint(path: Any) -> list[int] | None:
     """A file's size and checksum. One above 256 MiB is only sampled, so its time of change counts too."""
     if not (isinstance(path, str | os.PathLike) and os.path.isfile(path) and os.access(path, os.R_OK)):
         return None
@@ -114,23 +187,3 @@ def _fingerprint(path: Any) -> list[int] | None:
             file.seek(position)
             checksum = zlib.crc32(file.read(_PIECE_BYTES), checksum)
     return [status.st_size, checksum, *[int(status.st_mtime)] * (step > _PIECE_BYTES)]
-
-
-def difference(before: Mapping[str, Any], now: Mapping[str, Any]) -> str | None:
-    """Why two identities are not one. A flag that an earlier release lacked counts as not given."""
-    for name, value in now.items():
-        if (old := before.get(name)) != value and (old or value):
-            if name in ("the input", "--config", "--source", "--labels"):
-                return f"{name} has changed"
-            return f"{name} was {_spell(old)}, and is now {_spell(value)}"
-    return None
-
-
-def _spell(value: Any) -> str:
-    if isinstance(value, dict):
-        value = [f"{key}={text}" for key, text in value.items()]
-    if not value:
-        return "not given"
-    if isinstance(value, list):
-        return " ".join(map(str, value))
-    return "given" if value is True else f"{value:g}" if isinstance(value, float) else str(value)

@@ -1,1 +1,1 @@
-"""What the commands share at the terminal: messages and progress, Ctrl-C, and the flags of a job."""
+"""What the commands share: messages and progress, Ctrl-C, flags, and the plan of files."""

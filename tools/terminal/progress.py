@@ -1,12 +1,12 @@
 """Messages and the progress bar, both on standard error."""
 
 import os
+import shutil
 import sys
 import time
 from contextlib import suppress
 
 _CLEAR = "\r\x1b[K"
-_BAR_CELLS = 24
 _REDRAW_SECONDS = 0.1
 _LOG_SECONDS = 30.0  # between lines when nobody watches a terminal
 
@@ -45,43 +45,33 @@ class Progress:
         self.label, self.total, self.unit = _printable(label), total, unit
         self._terminal = _on_terminal()
         self._first: tuple[float, float] | None = None
-        self._due = time.monotonic() + (0 if self._terminal else _LOG_SECONDS)
+        self._due = time.monotonic() + (_REDRAW_SECONDS if self._terminal else _LOG_SECONDS)
 
     def __call__(self, done: float) -> None:
         now = time.monotonic()
         self._first = self._first or (now, done)  # speed leaves out compiling, and what a resumed run had
         if now < self._due:
             return
+        from tqdm import tqdm  # late: a short run is over sooner than this import
+
         self._due = now + (_REDRAW_SECONDS if self._terminal else _LOG_SECONDS)
-        figures = self.figures(done, (done - self._first[1]) / max(now - self._first[0], 1e-3))
-        if self._terminal:
-            _emit(_CLEAR + self._fit(done, figures))
-        else:
-            say(f"{self.label}  {figures}")
-
-    def figures(self, done: float, speed: float) -> str:
-        spell = "{:.0f}".format if self.unit else clock
+        elapsed, spell = now - self._first[0], "{:.0f}".format if self.unit else clock
+        speed = (done - self._first[1]) / max(elapsed, 1e-3)
         amount = spell(done) + (f"/{spell(self.total)}" if self.total else "")
-        fields = [f"{amount} {self.unit}".strip()]
-        if self.total:
-            fields.insert(0, f"{min(done / self.total, 1):4.0%}")
-        if speed > 0 and not self.unit:
-            fields.append(f"{speed:.{int(speed < 10)}f}x real time")
-        if speed > 0 and self.total:
-            fields.append(f"{clock(max(self.total - done, 0) / speed)} left")
-        return "  ".join(fields)
-
-    def _fit(self, done: float, figures: str) -> str:
-        columns = 80
-        with suppress(OSError, ValueError):
-            columns = os.get_terminal_size(sys.stderr.fileno()).columns or columns
-        label = self.label if len(self.label) <= 24 else "..." + self.label[-21:]
-        cells = min(_BAR_CELLS, columns - len(label) - 50)
-        if self.total and cells >= 5:
-            full = round(cells * min(done / self.total, 1))
-            on, off = "█░" if "utf" in sys.stderr.encoding.lower() else "#-"
-            label += f" {on * full}{off * (cells - full)}"
-        return f"{label} {figures}"[: columns - 1]
+        amount += f" {self.unit}" if self.unit else f"  {speed:.{int(speed < 10)}f}x real time" * (speed > 0)
+        bar = " |{bar}|" * self._terminal
+        figures = f" {{percentage:3.0f}}%{bar} {amount}  {{remaining}} left" if self.total else f"  {amount}"
+        line = tqdm.format_meter(
+            min(done, self.total or done),
+            self.total or 0,
+            elapsed,
+            ncols=shutil.get_terminal_size().columns - 1 if self._terminal else None,
+            prefix=self.label[-24:],
+            ascii="utf" not in (sys.stderr.encoding or "").lower(),
+            rate=speed or None,
+            bar_format="{desc}" + figures,
+        )
+        _emit(_CLEAR + line if self._terminal else line + "\n")
 
     def close(self) -> None:
         if self._terminal:

@@ -15,9 +15,9 @@ from ...stream.files.stored.guide import Split
 from .data.store import RATE
 from .losses import Loss, Targets
 from .mixing.effects import HOP, Framing, Random
-from .mixing.lessons import Timbres
-from .mixing.mixture import Lesson, Mixture
-from .network.twin import Twin
+from .mixing.mixture import Mixture, NmfInput
+from .mixing.pairs import Timbres
+from .network.torch_model import TorchModel
 
 Mixer = Callable[[Random, Architecture, Framing], Mixture]
 
@@ -49,32 +49,32 @@ class Batch:
     ROLES = 1  # passes through the network for each clip
     PITCHED = 1  # of the first sources, one at most sounds in a clip, and the pitch path learns its pitch
 
-    def __init__(self, rng: Random, mix: Mixer, twin: Twin, latency: Latency, steps: int) -> None:
-        length = stft.fast_length(twin.architecture.cells.window * RATE)
+    def __init__(self, rng: Random, mix: Mixer, model: TorchModel, latency: Latency, steps: int) -> None:
+        length = stft.fast_length(model.architecture.cells.window * RATE)
         window = stft.window_pair(length, latency.synthesis, min(HOP, latency.synthesis // 2))[0]
         framing = Framing(steps, window, synthesis=latency.synthesis * (latency.synthesis < length))
-        mixtures = [mix(rng, twin.architecture, framing) for _ in range(PASSES // self.ROLES)]
-        *fields, lessons = zip(*mixtures, strict=True)
-        self.cues, *self.targets = (torch.from_numpy(np.stack(field)) for field in fields)
-        self.lessons: Sequence[Lesson | None] = lessons
-        self.twin, self.ahead, self.sharp = twin, latency.ahead, sharpness(length, latency.synthesis)
-        self.hearings = 0
+        mixtures = [mix(rng, model.architecture, framing) for _ in range(PASSES // self.ROLES)]
+        *fields, nmf_inputs = zip(*mixtures, strict=True)
+        self.features, *self.targets = (torch.from_numpy(np.stack(field)) for field in fields)
+        self.nmf_inputs: Sequence[NmfInput | None] = nmf_inputs
+        self.model, self.ahead, self.sharp = model, latency.ahead, sharpness(length, latency.synthesis)
+        self.repeats = 0
         self.rewind()
 
     def rewind(self) -> None:
-        self.hearings += 1
-        self.done, self.state = 0, self.twin.rest_state(PASSES)
+        self.repeats += 1
+        self.done, self.state = 0, self.model.rest_state(PASSES)
 
     @property
     def left(self) -> int:
-        return self.cues.shape[1] - self.done
+        return self.features.shape[1] - self.done
 
     def _advance(self, steps: int) -> slice:
         start, self.done = self.done, self.done + min(steps, self.left)
         return slice(start, self.done)
 
-    def _cues(self, span: slice) -> Tensor:
-        return self.cues[:, span]
+    def _features(self, span: slice) -> Tensor:
+        return self.features[:, span]
 
     def _learn(self, span: slice, logits: Tensor) -> None:
         """Whatever else listens takes in the network's answers."""
@@ -82,9 +82,9 @@ class Batch:
     def hear(self, steps: int, precision: torch.dtype) -> Heard:
         """Run the next steps."""
         span = self._advance(steps)
-        layers = self.twin(self._cues(span).to(precision), self.sharp, self.ahead, self.state)
+        layers = self.model(self._features(span).to(precision), self.sharp, self.ahead, self.state)
         targets = Targets(*(target[:, span] for target in self.targets))
-        logits = layers[self.twin.architecture.output.name]
+        logits = layers[self.model.architecture.output.name]
         self._learn(span, logits)
         pitched = targets.own[:, :, : self.PITCHED].sum(2)
         return Heard(logits, targets, layers, pitched, targets.power[:, :, 0])
@@ -104,7 +104,7 @@ class Recipe:
     live: float = 0.3  # how often to train with a short synthesis window and no look-ahead
     chunk: int = 96  # steps that gradients pass through
     chunks: int = 5  # in a clip
-    hearings: int = 2  # of each clip: mixing one costs a quarter as much as learning from it
+    repeats: int = 2  # of each clip: mixing one costs a quarter as much as learning from it
     batch: type[Batch] = Batch
     splits: tuple[Split, ...] = ()
     averaged: bool = (

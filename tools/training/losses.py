@@ -17,7 +17,7 @@ _UPPER_RANGES = (2000, 4500, 8000, 12000)  # Hz at which each begins
 
 
 class Targets(NamedTuple):
-    """A `Mixture` without its cues, for several clips."""
+    """A `Mixture` without its features, for several clips."""
 
     power: Tensor
     own: Tensor
@@ -64,18 +64,18 @@ class Loss:
     good_enough: float = 0.01  # the waveform's error at which it stops mattering
     residue: float = 0.0  # the part of the mixture's power that may be left in a source at no cost
     pitch: float = 0.0  # weight of teaching the layer named `pitch` directly
-    # Logits below 8 kHz are judged as (logit + wary) / soft. So the network hedges more and keeps less than
+    # Logits below 8 kHz are judged as (logit + logit_bias) / temperature. So the network hedges more and keeps less than
     # the loss asks. A low `lost` also leaves less noise, but cuts out whole syllables.
-    soft: float = 1.0
-    wary: float = 0.0
+    temperature: float = 1.0
+    logit_bias: float = 0.0
     weights: tuple[float, ...] = (1.0,)  # of each source
 
     def errors(self, logits: Tensor, targets: Targets, cells: Cells) -> Errors:
         """`logits` are (clips, steps, cells, sources - 1)."""
         logits, scored = logits.float().transpose(2, 3), targets.own.shape[2]
-        if (self.soft, self.wary) != (1, 0):
+        if (self.temperature, self.logit_bias) != (1, 0):
             logits = torch.where(
-                torch.from_numpy(cells.hertz < 8000), (logits + self.wary) / self.soft, logits
+                torch.from_numpy(cells.hertz < 8000), (logits + self.logit_bias) / self.temperature, logits
             )
         if logits.shape[2] == 1:
             log_mask = functional.logsigmoid(logits if scored == 1 else torch.cat([logits, -logits], 2))

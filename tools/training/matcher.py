@@ -15,7 +15,7 @@ from ...core.network import timbre
 from ..terminal.progress import Progress
 from .mixing import effects
 from .mixing.effects import Random
-from .mixing.lessons import Timbres
+from .mixing.pairs import Timbres
 from .optimiser import Optimiser, schedule
 
 _PAIRS, _HEARD_FRAMES, _EXAMPLE_FRAMES = 32, 32, 40  # in one update
@@ -101,7 +101,7 @@ def _loss(rng: Random, weights: Mapping[str, Tensor], pairs: Sequence[Timbres]) 
 
 def train_matcher(weights: Mapping[str, Tensor], draw: Callable[[Random], Timbres], updates: int) -> None:
     """In place. `weights` are the matcher's alone."""
-    rng, optimiser = np.random.default_rng(0), Optimiser(weights, torch.float32)
+    rng, optimiser = np.random.default_rng(0), Optimiser(weights)
     pairs = [draw(rng) for _ in range(_PAIRS)]
     with Progress("learning timbres", updates, unit="updates") as progress:
         for update in range(updates):

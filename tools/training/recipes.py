@@ -16,10 +16,10 @@ from .data.store import RATE, Recording, Store
 from .losses import Loss
 from .mixing.effects import Pool
 from .mixing.general import AnySources
-from .mixing.lessons import Lessons, Pairing
+from .mixing.pairs import Pairing, SourcePairs
 from .mixing.speech import VoiceInNoise
 from .mixing.studio import LineUp, Part, Studio
-from .taught_batches import TaughtBatch, ToldBatch
+from .taught_batches import ConditionedBatch, TaughtBatch
 
 Kinds = Mapping[str, Sequence[Recording]]
 
@@ -115,8 +115,8 @@ def denoise(material: Material) -> Recipe:
     loss = Loss(
         waveform=0.8, heard=0.8, banded=3, upper=0.7, stepwise=True, lost=1.1, residue=3e-4, pitch=0.03
     )
-    loss = replace(loss, soft=0.8, wary=0.8)
-    return Recipe(mix, held_out, loss, live=0.4, chunks=4, hearings=3, batch=ToldBatch, averaged=True)
+    loss = replace(loss, temperature=0.8, logit_bias=0.8)
+    return Recipe(mix, held_out, loss, live=0.4, chunks=4, repeats=3, batch=ConditionedBatch, averaged=True)
 
 
 def _line_ups(kinds: Kinds, material: Material, pieces: int) -> dict[str, dict[str, Part]]:
@@ -194,7 +194,7 @@ def _studios(material: Material, shares: Mapping[str, float], needed: Sequence[s
 def lead(material: Material) -> Recipe:
     shares = {"band": 0.4, "backing": 0.42, "soloist": 0.18}
     mix, held_out = _studios(material, shares, ("readers", "singing", "melody", "accompaniment"))
-    return Recipe(mix, held_out, replace(_MUSIC_LOSS, waveform=1.5, pitch=0.1), live=0.15, hearings=3)
+    return Recipe(mix, held_out, replace(_MUSIC_LOSS, waveform=1.5, pitch=0.1), live=0.15, repeats=3)
 
 
 def music(material: Material) -> Recipe:
@@ -204,7 +204,7 @@ def music(material: Material) -> Recipe:
     return Recipe(mix, held_out, loss, live=0.2, batch=SongBatch, splits=_SONG_SPLITS, averaged=True)
 
 
-def _lessons(kinds: Kinds, rooms: Sequence[Recording], material: Material, pieces: int) -> Lessons:
+def _source_pairs(kinds: Kinds, rooms: Sequence[Recording], material: Material, pieces: int) -> SourcePairs:
     def long(kind: str, seconds: float = 8) -> list[Recording]:
         """Enough for a mixture and an example that does not overlap it."""
         return [each for each in kinds[kind] if each.length > seconds * RATE] or list(kinds[kind])
@@ -251,7 +251,7 @@ def _lessons(kinds: Kinds, rooms: Sequence[Recording], material: Material, piece
         Pairing(talkers, [*noises, *keys], 0.05, (0.3, 0.35, 0.35), turns=0.15),
         Pairing(things, [*things, Pool(kinds["accompaniment"])], 0.06, turns=0.2),
     ]
-    return Lessons(pairings, noises, rooms)
+    return SourcePairs(pairings, noises, rooms)
 
 
 def taught(material: Material) -> Recipe:
@@ -261,7 +261,7 @@ def taught(material: Material) -> Recipe:
         material.data, {*_SPEECH, *needed, "acted", "melody", "rooms"}, material.store, needed=needed
     )
     rooms, counts = split.training["rooms"], material.pieces(80)
-    mix, held_out = (_lessons(kinds, rooms, material, n) for kinds, n in zip(split, counts, strict=True))
+    mix, held_out = (_source_pairs(kinds, rooms, material, n) for kinds, n in zip(split, counts, strict=True))
     loss = replace(_MUSIC_LOSS, pitch=0.1)
     return Recipe(mix, held_out, loss, live=0.2, chunks=7, batch=TaughtBatch, timbres=mix.timbres)
 

@@ -10,10 +10,10 @@ import numpy as np
 from ...stream import limits
 from ...stream.errors import InputError
 from ...stream.files.stored.archive import read_archive, write_archive
-from ...stream.files.stored.guide import GuideFile
+from ...stream.files.stored.guide import Weights
 from ..terminal.progress import Progress, say
-from .crew import Crew
 from .trainer import Trainer
+from .worker_pool import WorkerPool
 
 VERSION = 1
 _SAVE_EVERY, _SAVES_PER_SCORE = 200, 5
@@ -27,7 +27,7 @@ def state_path(guide: Path) -> Path:
 class Stored:
     """What `--resume` finds."""
 
-    guide: GuideFile
+    guide: Weights
     recipe: str
     updates: int
     planned: int
@@ -41,9 +41,7 @@ class Stored:
             raise InputError(f"{path} does not exist, so there is no run to resume; see --from")
         meta, arrays = read_archive(path, "training run", VERSION, 8 * limits.MAX_GUIDE_BYTES)
         try:
-            file = GuideFile.of(
-                meta["guide"], {key: array for key, array in arrays.items() if " " not in key}
-            )
+            file = Weights.of(meta["guide"], {key: array for key, array in arrays.items() if " " not in key})
             counts = (int(meta["updates"]), int(meta["planned"]), float(meta["peak_rate"]))
             return cls(file, str(meta["recipe"]), *counts, arrays)
         except (KeyError, TypeError, ValueError):
@@ -59,7 +57,7 @@ class Run:
 
     def save(self) -> None:
         trainer = self.trainer
-        guide = GuideFile(trainer.twin.architecture, self.sources, trainer.keep(), trainer.recipe.splits)
+        guide = Weights(trainer.model.architecture, self.sources, trainer.keep(), trainer.recipe.splits)
         meta: dict[str, Any] = {"guide": guide.meta, "recipe": self.recipe, "updates": trainer.updates}
         meta |= {"planned": trainer.planned, "peak_rate": trainer.peak_rate}
         write_archive(state_path(self.output), "training run", VERSION, meta, trainer.state())
@@ -74,7 +72,7 @@ class Run:
         trainer = self.trainer
         saves = trainer.updates // _SAVE_EVERY
         with Progress("training", trainer.planned, unit="updates") as progress:
-            for _ in Crew(trainer).updates(workers) if workers > 1 else self._alone():
+            for _ in WorkerPool(trainer).updates(workers) if workers > 1 else self._alone():
                 progress(trainer.updates)
                 last = trainer.updates == trainer.planned
                 if not last and trainer.updates // _SAVE_EVERY == saves:

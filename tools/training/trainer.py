@@ -12,7 +12,7 @@ import torch
 from . import losses
 from .batches import Batch, Latency, Recipe
 from .matcher import train_matcher
-from .network.twin import Twin
+from .network.torch_model import TorchModel
 from .optimiser import Optimiser, schedule
 
 _BATCHES = 3  # in one update
@@ -40,15 +40,15 @@ def _prepare_process() -> torch.dtype:
 
 
 class Trainer:
-    def __init__(self, recipe: Recipe, twin: Twin, planned: int, peak_rate: float = 2e-3) -> None:
-        self.recipe, self.twin, self.planned, self.peak_rate = recipe, twin, planned, peak_rate
+    def __init__(self, recipe: Recipe, model: TorchModel, planned: int, peak_rate: float = 2e-3) -> None:
+        self.recipe, self.model, self.planned, self.peak_rate = recipe, model, planned, peak_rate
         self.precision = _prepare_process()
-        self.optimiser = Optimiser(twin.weights, self.precision)
+        self.optimiser = Optimiser(model.weights)
         self.updates = 0
-        self._mean = {name: own.copy() for name, own in twin.arrays().items() if recipe.averaged}
+        self._mean = {name: own.copy() for name, own in model.arrays().items() if recipe.averaged}
         self._mean_until = 0  # updates
         self._batches: dict[int, Batch] = {}
-        network = twin.architecture
+        network = model.architecture
         combs = (layer for layer in network.layers.values() if layer.kind == "combs")
         self._templates = {
             name: losses.pitch_templates(network.cells, layer.lowest, network.layers[name].size.width - 1)
@@ -62,26 +62,26 @@ class Trainer:
 
     def prepare(self) -> None:
         """Train a timbre matcher that is new. The network then takes it as it is."""
-        shapes, draw = self.twin.architecture.matcher_shapes, self.recipe.timbres
-        if draw and shapes.keys() - self.twin.adopted:
-            train_matcher({key: self.twin.weights[key] for key in shapes}, draw, self.planned)
+        shapes, draw = self.model.architecture.matcher_shapes, self.recipe.timbres
+        if draw and shapes.keys() - self.model.adopted:
+            train_matcher({key: self.model.weights[key] for key in shapes}, draw, self.planned)
 
     def _batch(self, rng: np.random.Generator, slot: int) -> Batch:
         recipe = self.recipe
         batch = self._batches.get(slot)
-        if batch and not batch.left and batch.hearings < recipe.hearings:
+        if batch and not batch.left and batch.repeats < recipe.repeats:
             batch.rewind()
         if not (batch and batch.left):
             chunks = recipe.chunks if batch else 1 + slot % recipe.chunks
-            latency = Latency.draw(rng, self.twin.architecture, recipe.live)
-            self._batches[slot] = recipe.batch(rng, recipe.mix, self.twin, latency, chunks * recipe.chunk)
+            latency = Latency.draw(rng, self.model.architecture, recipe.live)
+            self._batches[slot] = recipe.batch(rng, recipe.mix, self.model, latency, chunks * recipe.chunk)
         return self._batches[slot]
 
     def update(self, seed: int = 0) -> None:
         rng, loss, network = (
             np.random.default_rng([seed, self.updates]),
             self.recipe.loss,
-            self.twin.architecture,
+            self.model.architecture,
         )
         for slot in rng.choice(_OPEN, _BATCHES, replace=False):
             heard = self._batch(rng, slot).hear(self.recipe.chunk, self.precision)
@@ -97,16 +97,16 @@ class Trainer:
     def _held_out(self) -> list[Batch]:
         recipe, rng = self.recipe, np.random.default_rng(0)
         count = min(_VALIDATION_BATCHES, 1 + self.planned // 20)
-        latencies = [Latency.draw(rng, self.twin.architecture, recipe.live) for _ in range(count)]
+        latencies = [Latency.draw(rng, self.model.architecture, recipe.live) for _ in range(count)]
         return [
-            recipe.batch(rng, recipe.held_out, self.twin, each, recipe.chunks * recipe.chunk)
+            recipe.batch(rng, recipe.held_out, self.model, each, recipe.chunks * recipe.chunk)
             for each in latencies
         ]
 
     @torch.no_grad()
     def validate(self) -> Score:
         """Always on the same mixtures, and by the same measure whatever the recipe's loss."""
-        cells, judge, gains = self.twin.architecture.cells, losses.Loss(), []
+        cells, judge, gains = self.model.architecture.cells, losses.Loss(), []
         for batch in self._held_out:
             batch.rewind()
             sums = torch.zeros(1)
@@ -121,9 +121,9 @@ class Trainer:
     def keep(self) -> dict[str, np.ndarray]:
         """The weights for the guide. If averaged, each call's count by the square of the updates so far."""
         if not self.recipe.averaged:
-            return self.twin.arrays()
+            return self.model.arrays()
         newest = 1 - (self._mean_until / max(self.updates, 1)) ** 3
-        for name, own in self.twin.arrays().items():
+        for name, own in self.model.arrays().items():
             self._mean[name] += np.float32(newest) * (own - self._mean[name])
         self._mean_until = self.updates
         return self._mean
@@ -131,10 +131,10 @@ class Trainer:
     def state(self) -> dict[str, np.ndarray]:
         """The live weights, their mean so far, and the optimiser's memory of each."""
         means = {f"{_AVERAGE} {name}": mean for name, mean in self._mean.items()}
-        return self.twin.arrays() | means | self.optimiser.arrays()
+        return self.model.arrays() | means | self.optimiser.arrays()
 
     def restore(self, arrays: Mapping[str, np.ndarray], updates: int) -> None:
-        """A run that kept no mean begins one at its present weights."""
+        self.optimiser = Optimiser(self.model.weights, updates)
         for name, own in self.state().items():
-            own[...] = arrays[name if name in arrays else name.removeprefix(f"{_AVERAGE} ")]
-        self.updates = self.optimiser.steps = self._mean_until = updates
+            own[...] = arrays[name]
+        self.updates = self._mean_until = updates

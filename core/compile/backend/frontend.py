@@ -10,8 +10,8 @@ from llvmlite import binding
 from numba.core import codegen, compiler_lock
 from numba.core.registry import cpu_target
 
+from ..definition import Definition
 from ..jit import callee, numba_signature
-from ..kernel import Kernel
 from .entry import define_entry
 
 
@@ -46,7 +46,7 @@ _context = cpu_target.target_context
 _context._internal_codegen = _Translator("unbraid")
 
 
-def portable_module(kernel: Kernel) -> Any:
+def portable_module(kernel: Definition) -> Any:
     """The kernel, all that it calls, and its entry point from Python."""
     compiled = callee(kernel).overloads[numba_signature(kernel).args]
     with compiler_lock.global_compiler_lock:

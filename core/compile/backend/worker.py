@@ -9,20 +9,20 @@ from importlib import import_module
 from typing import Any
 
 from ..compiler import CompileError, Unreachable
+from ..definition import Definition
 from ..image import pack
-from ..kernel import Kernel
 from ..loader import load
 from ..targets import TARGETS, runnable
 
 _IDLE_SECONDS = 20.0
 
 
-def _find(module: str, attribute: str, name: str) -> Kernel:
+def _find(module: str, attribute: str, name: str) -> Definition:
     try:
         kernel = getattr(import_module(module), attribute)
     except (ImportError, AttributeError) as fault:
         raise Unreachable(str(fault)) from None
-    if not isinstance(kernel, Kernel) or kernel.name != name:
+    if not isinstance(kernel, Definition) or kernel.name != name:
         raise Unreachable(f"{module}.{attribute} has changed since it was imported")
     return kernel
 

@@ -5,10 +5,11 @@ import re
 
 import soundfile
 
+from ...errors import InputError
 from . import joins, sndfile
 from .joins import Part
 from .pcm import Layout
-from .riff import Header
+from .riff import Header, next_header
 from .source import CUT_SHORT, Source
 from .uncompressed import PcmFile, true_size
 
@@ -39,6 +40,12 @@ def _parts(path: str, header: Header | None, faults: list[str]) -> list[Part]:
     size = os.path.getsize(path)
     if header:
         found = true_size(path, header.offset, header.size, faults)
+        with open(path, "rb") as file:
+            file.seek(header.offset + found)
+            if next_header(file.read):
+                raise InputError(
+                    "it is several compressed WAV files joined end to end; separate them one by one"
+                )
         if found != header.size and size < 2**32 and header.container == "wav":
             sizes = {4: size - 8, header.offset - 4: found}
             return [Part(0, size, {place: n.to_bytes(4, "little") for place, n in sizes.items()})]

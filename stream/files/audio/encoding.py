@@ -6,14 +6,14 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from ...errors import InputError, UnbraidWarning
 from ..atomic import replacing
 from . import speakers
-from .formats import Recipe, Target
+from .formats import OutputSpec, Target, mpeg_bit_rate
 from .metadata import flac, id3, ogg
 from .metadata.record import Allowance
 from .reader import Reader, open_audio
@@ -23,6 +23,7 @@ _MOST_CHANNELS = {"flac": 8, "mp3": 2}
 _HIGHEST_RATE = {"flac": 655_350, "ogg": 200_000}
 _SUBTYPES = {"ogg": "VORBIS", "mp3": "MPEG_LAYER_III"}
 _COMPRESSION = {"ogg": 0.3, "mp3": 0.2}  # Vorbis quality 7 and LAME's V2
+_VORBIS_KBPS = (64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 500)  # of each quality, in stereo at 44.1 kHz
 _LAYOUTS = {"ogg": speakers.VORBIS, "mp3": speakers.STEREO}
 _WITHOUT_FFMPEG = (("wav", "pcm"), ("flac", "flac"), ("ogg", "vorbis"), ("mp3", "mp3"))
 _STEP = 4096  # libvorbis keeps a whole block on its stack
@@ -55,19 +56,33 @@ def _needs_ffmpeg(target: Target) -> bool:
     return (target.muxer, target.codec) not in _WITHOUT_FFMPEG
 
 
-def check_recipe(recipe: Recipe, reader: Reader, frames: int) -> None:
+def check_output(spec: OutputSpec, reader: Reader, frames: int) -> None:
     """Before the work: refuse what could not be written, and warn of what would change or be left out."""
-    target, notes = recipe.target, []
+    target, notes = spec.target, []
     if _needs_ffmpeg(target):
         from .ffmpeg import codecs, muxer
 
-        notes, layouts = muxer.rehearse(recipe, reader, frames), codecs.layouts_of(target)
+        notes, layouts = muxer.rehearse(spec, reader, frames), codecs.layouts_of(target)
     else:
         check_format(target.muxer, reader.samplerate, reader.channels)
         layouts = _LAYOUTS.get(target.muxer)
     notes += speakers.changes(reader.speakers, reader.channels, layouts, target.suffix)
     for note in notes:
         warnings.warn(f"{reader.name}: {note}", UnbraidWarning, stacklevel=2)
+
+
+def _compression(target: Target, samplerate: int, channels: int) -> dict[str, Any]:
+    """libsndfile takes no bit rate, but a level from 0 for the highest to 1 for the lowest."""
+    if not target.bit_rate:
+        return {"compression_level": _COMPRESSION.get(target.muxer)}
+    if target.muxer == "ogg":
+        rate = (
+            target.bit_rate / (0.62 if channels == 1 else channels / 2) * max(44_100 / samplerate, 1) ** 0.7
+        )
+        return {"compression_level": 1 - np.interp(rate / 1000, _VORBIS_KBPS, np.linspace(0, 1, 11))}
+    low, high = (mpeg_bit_rate("mp3", wanted, samplerate) for wanted in (0, 10**6))
+    level = (high - mpeg_bit_rate("mp3", target.bit_rate, samplerate)) / (high - low)
+    return {"compression_level": min(level, 0.999), "bitrate_mode": "CONSTANT"}
 
 
 def _encode_bare(reader: Reader, blocks: Iterator[np.ndarray], path: str, target: Target) -> None:
@@ -84,7 +99,7 @@ def _encode_bare(reader: Reader, blocks: Iterator[np.ndarray], path: str, target
             placement.channels,
             _SUBTYPES.get(kind, f"PCM_{target.bits}"),
             format=kind.upper(),
-            compression_level=_COMPRESSION.get(kind),
+            **_compression(target, reader.samplerate, placement.channels),
         ) as sound:
             if kind == "mp3" and not reader.frames:  # there is no such thing as an empty MP3
                 sound.write(np.zeros((1, placement.channels), np.float32))
@@ -105,28 +120,28 @@ def _encode_bare(reader: Reader, blocks: Iterator[np.ndarray], path: str, target
         raise OSError("the encoder failed")
 
 
-def _flac_head(bare: BinaryIO, reader: Reader, recipe: Recipe, path: Path) -> bytes:
+def _flac_head(bare: BinaryIO, reader: Reader, spec: OutputSpec, path: Path) -> bytes:
     """Leaves `bare` at its audio."""
     if reader.frames:
         info = [bare.read(size) for kind, size in flac.blocks(bare, Allowance()) if kind == 0].pop()
     else:  # libsndfile writes no header until there is a sample
-        fields = reader.samplerate << 44 | (reader.channels - 1) << 41 | (recipe.target.bits - 1) << 36
+        fields = reader.samplerate << 44 | (reader.channels - 1) << 41 | (spec.target.bits - 1) << 36
         info = b"\x10\0\x10\0" + bytes(6) + fields.to_bytes(8, "big") + bytes(16)
     faults: list[str] = []
-    head = flac.write_flac(info, recipe.metadata, reader.speakers, reader.channels, faults)
+    head = flac.write_flac(info, spec.metadata, reader.speakers, reader.channels, faults)
     for fault in faults:
         warnings.warn(f"{path}: {fault}", UnbraidWarning, stacklevel=2)
     return head
 
 
-def _add_tags(bare_path: str, file: BinaryIO, reader: Reader, recipe: Recipe, path: Path) -> None:
+def _add_tags(bare_path: str, file: BinaryIO, reader: Reader, spec: OutputSpec, path: Path) -> None:
     with open(bare_path, "rb") as bare:
-        if recipe.target.muxer == "ogg":
-            ogg.copy_with_tags(bare, file, recipe.metadata)
-        elif recipe.target.muxer == "flac":
-            file.write(_flac_head(bare, reader, recipe, path))
+        if spec.target.muxer == "ogg":
+            ogg.copy_with_tags(bare, file, spec.metadata)
+        elif spec.target.muxer == "flac":
+            file.write(_flac_head(bare, reader, spec, path))
         else:
-            file.write(id3.write_id3(recipe.metadata, (reader.frames or 0) / reader.samplerate))
+            file.write(id3.write_id3(spec.metadata, (reader.frames or 0) / reader.samplerate))
         shutil.copyfileobj(bare, file)
 
 
@@ -139,7 +154,7 @@ def _append_id3(aiff: BinaryIO, tag: bytes) -> None:
     aiff.write(size.to_bytes(4, "big"))
 
 
-def encode(wav: Path, path: Path, recipe: Recipe, progress: Callable[[float], None]) -> None:
+def encode(wav: Path, path: Path, spec: OutputSpec, progress: Callable[[float], None]) -> None:
     """`path` appears only once it is whole. `wav` has the target's bits; `progress` gets the part done."""
     with open_audio(wav) as reader, replacing(path) as file:
 
@@ -150,16 +165,16 @@ def encode(wav: Path, path: Path, recipe: Recipe, progress: Callable[[float], No
                 done += len(block)
                 progress(done / (reader.frames or 1))
 
-        if _needs_ffmpeg(recipe.target):
+        if _needs_ffmpeg(spec.target):
             from .ffmpeg.muxer import mux
 
-            mux(file.name, recipe, reader, blocks())
-            if recipe.target.muxer == "aiff":
-                _append_id3(file, id3.write_id3(recipe.metadata, (reader.frames or 0) / reader.samplerate))
+            mux(file.name, spec, reader, blocks())
+            if spec.target.muxer == "aiff":
+                _append_id3(file, id3.write_id3(spec.metadata, (reader.frames or 0) / reader.samplerate))
             return
         bare = Path(file.name.removesuffix(".tmp") + "-bare.tmp")  # swept up like any scratch file
         try:
-            _encode_bare(reader, blocks(), str(bare), recipe.target)
-            _add_tags(str(bare), file, reader, recipe, path)
+            _encode_bare(reader, blocks(), str(bare), spec.target)
+            _add_tags(str(bare), file, reader, spec, path)
         finally:
             bare.unlink(missing_ok=True)

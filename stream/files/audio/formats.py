@@ -53,7 +53,7 @@ _BITS = {"pcm": (32, 24, 16), "flac": (24, 16), "alac": (24, 16), "wavpack": (24
 
 
 class Target(NamedTuple):
-    """A stem's format. `bits` is 32, for float, if the codec is lossy. `bit_rate` is the least to use."""
+    """A stem's format. `bits` is 32, for float, if the codec is lossy. A `bit_rate` of 0 is the usual one."""
 
     suffix: str
     muxer: str
@@ -64,14 +64,15 @@ class Target(NamedTuple):
 
 
 class Cut(NamedTuple):
-    """The picture of a video, between two times in seconds."""
+    """The picture of a video, between two times in seconds. The stem takes the place of its audio `track`."""
 
     path: str
     start: float
     stop: float | None
+    track: int = 1
 
 
-class Recipe(NamedTuple):
+class OutputSpec(NamedTuple):
     """All that a finished stem holds besides its samples."""
 
     target: Target
@@ -121,4 +122,13 @@ def choose_target(wanted: str, bits: int | None, form: Form, input_name: str) ->
         )
     if not bits:
         bits = form.bits if follows and form.bits and form.bits in depths else (*depths, 32)[0]
-    return Target(suffix, kind.muxer, codec, bits, form.bit_rate * (codec == form.codec), copies_picture)
+    bit_rate = form.bit_rate * (follows and codec == form.codec and not depths)
+    return Target(suffix, kind.muxer, codec, bits, bit_rate, copies_picture)
+
+
+def mpeg_bit_rate(codec: str, wanted: int, samplerate: int) -> int:
+    """The nearest that MP2 or MP3 has."""
+    rates = [8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160][: 8 if samplerate < 16_000 else None]
+    if samplerate >= 32_000:
+        rates = [32, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 384 if codec == "mp2" else 40]
+    return 1000 * min(rates, key=lambda rate: abs(1000 * rate - wanted))

@@ -9,8 +9,8 @@ from contextlib import closing
 import numpy as np
 
 from ....core.compile.kernel import F2
-from ...engine.grid import check_stream
 from ...errors import InputError, UnbraidError, UnbraidWarning
+from ...limits import check_stream
 from .metadata.record import Metadata, TooLarge
 from .pcm import Layout
 from .riff import read_header
@@ -33,6 +33,7 @@ class Reader:
         self.frames = source.frames
         self.expected = source.frames if source.frames is not None else source.expected
         self.is_pipe, self.form, self.speakers = source.is_pipe, source.form, source.speakers
+        self.track = source.track
         self._replaced = 0
         self._told: set[str] = set()
         self._spent = False
@@ -142,7 +143,7 @@ def _open_source(path: str, raw: Layout | None, track: int | None) -> Source:
 def open_audio(path: str | os.PathLike[str], raw: Layout | None = None, track: int | None = None) -> Reader:
     """`path` may be "-" for standard input. With `raw`, it holds bare samples in that layout.
 
-    `track` counts from 1. Without it the first is read, and a warning lists any others.
+    `track` counts from 1. Without it the default one is read, and a warning lists any others.
     """
     path = os.fsdecode(path)
     name = "standard input" if path == STANDARD_INPUT else path

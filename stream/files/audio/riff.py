@@ -118,6 +118,17 @@ def read_header(read: Read) -> Header | None:
     return None
 
 
+def next_header(read: Read) -> Header | None:
+    """From the end of one file's audio, past its last chunks, that of another which is joined to it."""
+    seen = read(12)
+    while len(seen) == 12 and not (seen[:4] in MAGIC and seen[8:] == b"WAVE"):
+        # Never past its start, as a pipe cannot go back.
+        skipped = min((at for at in (seen.find(b"R", 1), seen.find(b"B", 1)) if at > 0), default=12)
+        seen = seen[skipped:] + read(skipped)
+    opening = [seen]
+    return read_header(lambda count: opening.pop() if opening else read(count))
+
+
 def is_trailer(following: bytes, room: int) -> bool:
     """Whether the bytes after the promised audio are a chunk of at most `room` bytes, a tag or padding.
 

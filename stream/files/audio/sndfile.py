@@ -102,6 +102,9 @@ class SndFile(Source):
             raise Unsuited
         self.samplerate, self.channels = layouts.pop()
         self.frames = total if total < _UNKNOWN_LENGTH else None
+        if self.frames and self.form.bits is None:
+            rate = 8 * sum(part.stop - part.start for part in parts) * self.samplerate // self.frames
+            self.form = self.form._replace(bit_rate=rate)
         self._lossless = self.form.container == "flac"
         # Some encoders count the frame that holds an MP3's header, which has no audio.
         self._miscount = _MP3_FRAME * len(parts) if self.form.codec == "mp3" else 0

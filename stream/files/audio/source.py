@@ -12,6 +12,7 @@ _BLOCK_VALUES = 2**15
 
 CUT_SHORT = "it is cut short; reading all the audio there is"
 TOO_SHORT = "its header gives too short a length; reading all the audio there is"
+CHANGES = "its sample rate or channels change on the way; all of it is converted to one format"
 DAMAGED = "it is damaged or cut short; reading all the audio there is"
 
 
@@ -39,7 +40,7 @@ class Source:
     expected: int | None = None
     is_pipe = False
     form = Form()
-    tracks = 1
+    tracks = track = 1  # how many there are, and which is read
     speakers = 0  # a channel mask
     order: list[int] | None = None  # the decoded channels to take, for WAV's order
     retimed = False  # silence was added or sound dropped, so far, to follow the container's clock

@@ -8,7 +8,6 @@ from contextlib import contextmanager, suppress
 import numpy as np
 
 from ...errors import InputError, UnbraidError
-from ..atomic import replacing
 from .dither import dithered
 from .pcm import Layout, encode
 from .riff import EXTENSIBLE, chunk, read_header
@@ -17,7 +16,6 @@ from .speakers import is_plain
 ENCODING_OF_BITS = {16: "s16le", 24: "s24le", 32: "f32le"}
 _UNKNOWN = 0xFFFFFFFF
 _SUBFORMAT_ENDING = bytes.fromhex("0000 1000 8000 00aa00389b71")
-_COPY_BYTES = 2**20
 
 
 def _format_chunk(layout: Layout, speakers: int) -> bytes:
@@ -79,7 +77,7 @@ class WavWriter:
         self._start = len(head)
         with self._reporting():
             if resume:
-                self._make_room(head)
+                self._check_begun()
             self._file = open(path, "r+b" if resume else "wb", buffering=0)  # noqa: SIM115
             try:
                 self._put(0, head)
@@ -90,22 +88,13 @@ class WavWriter:
                 self._file.close()
                 raise
 
-    def _make_room(self, head: bytes) -> None:
-        """A file that an earlier release began has a shorter header, so its audio is moved along."""
-        size, header = self._end - self._start, None
-        if os.path.isfile(self.path):
+    def _check_begun(self) -> None:
+        header = None
+        if os.path.isfile(self.path) and os.path.getsize(self.path) >= self._end:
             with open(self.path, "rb") as file:
                 header = read_header(file.read)
-        if not (
-            header and header.layout == self.layout and os.path.getsize(self.path) >= header.offset + size
-        ):
+        if not header or (header.layout, header.offset) != (self.layout, self._start):
             raise InputError(f"{self.path} is missing, or shorter than when the run stopped")
-        if header.offset != self._start:
-            with replacing(self.path) as new, open(self.path, "rb") as old:
-                new.write(head)
-                old.seek(header.offset)
-                for done in range(0, size, _COPY_BYTES):
-                    new.write(old.read(min(_COPY_BYTES, size - done)))
 
     @property
     def _end(self) -> int:

@@ -1,14 +1,12 @@
-"""Labels: what a user says about a recording, and what Unbraid reports of it.
+"""Label files and tables, from the top down.
 
-label        the record
-files        reads label files and tables, and writes Audacity's
-tables       finds a file's rows
+table        a file, and which of its rows belong to a recording
+recordings   which of a table's files is the one at hand
+edits        the changes that the annotation page keeps beside a table
+entries      rows as labels; writes Audacity's format
+rows         finds a file's rows and cells
 columns      what a table's headers mean
 numbers      times and frequencies, however they are spelt
 clocks       the times of Audition and REAPER
-recordings   which of a table's files is the one at hand
 spreadsheet  keeps text from becoming a formula
-activity     when each stem sounds
-selections   each call in the stems, with its band and strength
-raven        writes those as a selection table
 """

@@ -4,6 +4,7 @@ import re
 from typing import NamedTuple
 
 from ...errors import InputError
+from ..audio.extensions import names_a_recording
 from .numbers import FREQUENCY_UNITS, TIME_UNITS, is_number
 
 TIMES, FREQUENCIES = ("start", "end", "duration", "offset"), ("low", "high")
@@ -31,11 +32,12 @@ _ROLES = {
 }
 _TEXT = (
     "annotation label source commonname species speciescode scientificname class type name text"
-    " autoid top1match"
+    " autoid top1match speaker speakerid spk talker individual individualid cluster"
 )
 _NEVER_TEXT = re.compile(
     "view|channel|selec(tion)?|colou?r|indir|outdir|model|specieslist|(begin|end).*|.*(files?|path|date|time)"
 )
+_NUMBERING = re.compile("|.*(id|index|no|nr|num|number|row|count|confidence|score|quality|rating)")
 _NOTES = re.compile(".*(notes?|comments?|remarks?)|description")
 _LOOKS_MEASURED = re.compile(
     r"freq|\b(k?hz|f|f[0-9lh]|f(lo|hi|mean|peak)|lo|hi|low|high|lower|upper|band|bandwidth|pitch"
@@ -123,6 +125,14 @@ def _text_column(
             repr(titles[n][:40]) if n < len(titles) else f"column {n + 1}" for n in likely[:5]
         )
         raise InputError(f"{choices} could name the sources; rename the right column 'Annotation'")
+    for n in values.keys() - wordy if not likely else ():
+        numbers = set(filter(None, values[n]))
+        is_free = not (_NEVER_TEXT.fullmatch(names[n]) or _NUMBERING.fullmatch(names[n]))
+        is_free = is_free and not _looks_measured(titles[n], values[n])
+        if is_free and len(numbers) > 1 and all(cell.isdecimal() and len(cell) < 3 for cell in numbers):
+            raise InputError(
+                f"{titles[n][:40]!r} may number the sources; rename it 'Annotation', or remove it"
+            )
     if likely or not wordy:
         return likely[0] if likely else None
     title = titles[wordy[0]][:40]
@@ -131,6 +141,14 @@ def _text_column(
         return wordy[0]
     notes.append(f"{title!r} is taken for notes; if it names the sources, rename it 'Annotation'")
     return None
+
+
+def _file_column(names: list[str], values: dict[int, list[str]]) -> int | None:
+    """Of several that hold recordings' names, the others are likely a clip's for each row."""
+    texts = [n for n, name in enumerate(names) if name in ("annotation", "label")]
+    held = {n: set(filter(None, cells)) for n, cells in values.items() if n not in texts}
+    found = [n for n, cells in held.items() if cells and all(map(names_a_recording, cells))]
+    return min(found, key=lambda n: len(held[n]), default=None)
 
 
 def _units(titles: list[str], index: dict[str, int], samplerate: int | None) -> dict[str, float]:
@@ -168,6 +186,9 @@ def read_columns(titles: list[str], body: list[list[str]], samplerate: int | Non
     width = max(map(len, body), default=0)
     free = (n for n in range(width) if n not in index.values())
     values = {n: [cells[n] if n < len(cells) else "" for cells in body] for n in free}
+    if "recording" not in index and (files := _file_column(names, values)) is not None:
+        index["recording"] = files
+        del values[files]
     if (text := _text_column(titles, values, program, notes)) is not None:
         index["text"] = text
     # A width says nothing new beside both limits.

@@ -8,6 +8,11 @@ def as_text(text: str) -> str:
     return f"'{text}" if text.lstrip(" '").startswith(_FORMULA_STARTS) else text
 
 
+def spaced(text: str) -> str:
+    """For Audacity's files. A space also keeps a cell text, and Audacity would show an apostrophe."""
+    return f" {text}" if text.startswith((*_FORMULA_STARTS, '"')) else text
+
+
 def from_text(cell: str) -> str:
     """Undo `as_text`."""
     return cell[1:] if cell[:1] == "'" and as_text(cell[1:]) == cell else cell

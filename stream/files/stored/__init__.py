@@ -1,5 +1,4 @@
-"""The files that Unbraid keeps: profiles, trained networks and checkpoints.
+"""The files that Unbraid keeps. `archive` is the container of them all, and `guide` holds a trained network.
 
-`archive` is their one container, and `atomic` writes any file all at once or not at all. `text` decodes the
-text files that users write, and `code_pages` guesses the encoding of old ones.
+`migrations` turns what earlier releases stored into today's form.
 """

@@ -15,7 +15,7 @@ _HEADER = "unbraid.json"
 _MAX_HEADER_BYTES = 16 * 2**20
 _MOST_DIGITS = 80
 _DAMAGE = (
-    EOFError, KeyError, ValueError, TypeError, AttributeError,
+    EOFError, LookupError, ValueError, TypeError, AttributeError,
     NotImplementedError, RuntimeError, OverflowError, OSError,
 )  # fmt: skip
 
@@ -55,7 +55,7 @@ def _whole_number(text: str) -> int:
 def read_archive(
     path: str | os.PathLike[str], kind: str, version: int, max_bytes: int
 ) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-    """The header's `meta` and the arrays, checked against their checksums. Later versions are refused."""
+    """The header's `meta` and the arrays, checked and brought up to `version`. Later versions are refused."""
     import zipfile
 
     try:
@@ -84,6 +84,10 @@ def read_archive(
                 if not re.fullmatch(r"[<>|][biufc]\d\d?", code) or min(shape, default=0) < 0:
                     raise ValueError
                 arrays[name] = np.frombuffer(archive.read(name), code).reshape(shape)
+            if header["version"] < version:
+                from .migrations.archives import upgrade
+
+                return upgrade(kind, header["version"], version, dict(header["meta"]), arrays)
             return dict(header["meta"]), arrays
     except InputError:
         raise

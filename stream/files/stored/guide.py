@@ -1,8 +1,10 @@
 """A trained guide as a file: its list of layers, and their weights."""
 
 import os
+import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property, reduce
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -13,10 +15,9 @@ from ....core.network.architecture import Architecture
 from ... import limits
 from ...errors import InputError
 from .archive import read_archive, write_archive
-from .migrations import guide_1 as network_v1
 
 VERSION = 2
-SHIPPED = Path(__file__).parents[2] / "configs"
+SHIPPED = Path(__file__).parents[3] / "configs"
 
 Split = Mapping[str, Sequence[str]]
 """Stems, each with the sources of the guide that go into it."""
@@ -26,24 +27,24 @@ def shipped_names() -> list[str]:
     return sorted(path.stem for path in SHIPPED.glob("*.guide"))
 
 
+def is_shipped(name: str) -> bool:
+    return name.isalpha() and (SHIPPED / f"{name}.guide").is_file()
+
+
 @dataclass(frozen=True)
-class GuideFile:
+class Weights:
     """Matrices are kept in half precision. `splits` group its sources for jobs that have fewer."""
 
     network: Architecture
     sources: tuple[str, ...]
-    weights: dict[str, np.ndarray]
+    arrays: dict[str, np.ndarray]
     splits: tuple[Split, ...] = ()
     credit: str = ""
 
     @classmethod
-    def of(cls, meta: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> "GuideFile":
+    def of(cls, meta: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> "Weights":
         """The guide with this `meta` and these weights. Raises KeyError, TypeError or ValueError."""
-        if "shape" in meta:
-            network = Architecture.parse(network_v1.Shape(**meta["shape"]).description())
-            arrays = network_v1.renamed(arrays, network)
-        else:
-            network = Architecture.parse(meta["network"])
+        network = Architecture.parse(meta["network"])
         sources = tuple(map(str, meta["sources"]))
         shapes = {key: array.shape for key, array in arrays.items() if array.dtype.kind == "f"}
         if shapes != network.weight_shapes or not len(sources) == network.sources <= limits.MAX_SOURCES:
@@ -65,6 +66,10 @@ class GuideFile:
         network, splits = self.network.description, [list(split.items()) for split in self.splits]
         return {"network": network, "sources": self.sources, "splits": splits, "credit": self.credit}
 
+    @cached_property
+    def checksum(self) -> int:
+        return reduce(lambda so_far, array: zlib.crc32(array, so_far), self.arrays.values(), 0)
+
     def stems_for(self, names: Sequence[str]) -> np.ndarray | None:
         """For each of its sources, which of `names` takes it: by name if all agree, or else in order."""
         for split in ({source: (source,) for source in self.sources}, *self.splits):
@@ -80,15 +85,34 @@ class GuideFile:
         return None
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        write_archive(path, "guide", VERSION, self.meta, GuideFile.of(self.meta, self.weights).weights)
+        write_archive(path, "guide", VERSION, self.meta, Weights.of(self.meta, self.arrays).arrays)
 
     @classmethod
-    def load(cls, name: str) -> "GuideFile":
+    def load(cls, name: str) -> "Weights":
         """`name` is a shipped guide's, or a path."""
-        shipped = SHIPPED / f"{name}.guide"
-        path = shipped if name.isalpha() and shipped.is_file() else Path(name)
+        path = SHIPPED / f"{name}.guide" if is_shipped(name) else Path(name)
         meta, arrays = read_archive(path, "guide", VERSION, limits.MAX_GUIDE_BYTES)
         try:
             return cls.of(meta, arrays)
-        except (KeyError, TypeError, ValueError, IndexError):
+        except (KeyError, TypeError, ValueError, IndexError, AttributeError):
             raise InputError(f"{path}: damaged, or not an Unbraid guide") from None
+
+
+def add_own_networks(
+    networks: Mapping[str, Weights], meta: dict[str, Any], arrays: dict[str, np.ndarray]
+) -> None:
+    """Put those that are not shipped into a checkpoint."""
+    own = {name: weights for name, weights in networks.items() if not is_shipped(name)}
+    meta["networks"] = {name: weights.meta for name, weights in own.items()}
+    for number, weights in enumerate(own.values()):
+        arrays |= {f"networks.{number}.{key}": array for key, array in weights.arrays.items()}
+
+
+def networks_in(meta: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> dict[str, Weights]:
+    """Those that a checkpoint holds."""
+    found = {}
+    for number, (name, about) in enumerate(meta["networks"].items()):
+        prefix = f"networks.{number}."
+        own = {key.removeprefix(prefix): array for key, array in arrays.items() if key.startswith(prefix)}
+        found[name] = Weights.of(about, own)
+    return found

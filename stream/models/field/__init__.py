@@ -4,13 +4,13 @@ The last source is the background.
 model     the model itself
 finder    how much of each cell is a call
 animals   whose call it is
-study     learns animals from loose boxes and from examples
+fitting   learns animals from loose boxes and from examples
 settings  its settings
 weights   the finder's fitted numbers
 """
 
+from .fitting import learn_example, learn_labels
 from .model import build
 from .settings import Settings
-from .study import learn_example, learn_labels
 
 __all__ = ["Settings", "build", "learn_example", "learn_labels"]

@@ -71,7 +71,7 @@ class Animals(Stateful):
         self.ranges[source] = mean / (mean + _USUAL * mean.max())
         self._share_out_strangers()
 
-    def _overhear(self, magnitude: F1, share: F1, boxed: F2) -> None:
+    def _learn_from_boxes(self, magnitude: F1, share: F1, boxed: F2) -> None:
         """Learn from one hop of the boxes of animals that nobody has taught, as on a pipe."""
         for source in np.flatnonzero(boxed.any(axis=1) & ~self.taught).tolist():
             inside = magnitude * boxed[source]
@@ -84,13 +84,13 @@ class Animals(Stateful):
         """Each source's part (hops, sources, bands) of the calls, `delay` hops before these."""
         out, every = np.empty_like(boxed), max(self.grid.hops(_ATOM_SECONDS), 1)
         claims = naming.Claims(self.parts, self.hops)
-        lessons = boxed[:, ~self.taught].any(axis=(1, 2)) & (
+        learning = boxed[:, ~self.taught].any(axis=(1, 2)) & (
             (self.hops[0] + np.arange(len(out))) % every == 0
         )
-        starts = sorted({0, *np.flatnonzero(lessons).tolist()})
+        starts = sorted({0, *np.flatnonzero(learning).tolist()})
         for start, stop in zip(starts, [*starts[1:], len(out)], strict=True):
-            if lessons[start]:
-                self._overhear(magnitude[start], share[start], boxed[start])
+            if learning[start]:
+                self._learn_from_boxes(magnitude[start], share[start], boxed[start])
             animals = naming.Animals(self.atoms, self.ranges, self.strangers, bool(self.counts.any()))
             hops = slice(start, stop)
             naming.deal_calls(magnitude[hops], boxed[hops], animals, claims, self.tuning, out[hops])

@@ -7,7 +7,7 @@ from ....core.field import background, standout
 from ....core.field.whistles import Tones
 from ...engine.grid import Grid
 from ...engine.stage import Hints
-from ...engine.state import Stateful
+from ...engine.state import Ranges, Stateful, columns
 from ...guides.whistles import EVIDENCE_OF_CONFIDENCE
 from .settings import Settings
 from .weights import WEIGHTS
@@ -50,6 +50,9 @@ class CallFinder(Stateful):
         cues = np.zeros((len(standout.CUES), grid.bands), np.float32)
         cues[-len(standout.PLACES) :] = standout.places(hertz)
         self.recent = standout.Recent(self.planes, self.habits, cues, self.standout_clock)
+
+    def state_ranges(self) -> Ranges:
+        return {"standout_clock": columns(3, {0: (0, 2**53)})}
 
     def listen(self, power: F2, hints: Hints) -> tuple[background.Levels, Tones]:
         """Learn the background from these hops. A hint for or against the background is taken for a tone."""

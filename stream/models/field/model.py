@@ -6,7 +6,6 @@ from ....core.compile.kernel import F1, F2, F3
 from ...engine.stage import Context, Hints, Model
 from ...engine.state import Delay
 from ...errors import InputError
-from ...profile import Profile
 from .animals import Animals
 from .finder import CallFinder
 from .settings import Settings
@@ -44,8 +43,8 @@ class Field(Model):
         masks[:, -1] = 1 - masks[:, :-1].sum(axis=1)
         return np.maximum(masks, _LEAST_MASK, out=masks)
 
-    def teach(self, source: int, profile: Profile) -> None:
-        self.animals.teach(source, profile.spectra_on(self.grid))
+    def set_dictionary(self, source: int, spectra: F2) -> None:
+        self.animals.teach(source, spectra)
         taught = self.animals.ranges[:-1][self.animals.taught[:-1]]
         self.usual[:] = _RANGE_FAVOUR * taught.max(axis=0, initial=0)
 

@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
+from importlib.metadata import version
 
 import pytest
 from unbraid.core.compile import image, store
@@ -77,7 +78,7 @@ def test_a_half_written_file_is_rebuilt(place):
 
 def test_damaged_and_foreign_files_are_not_run(place):
     (path,) = place.rglob("*.kernel")
-    data, target, name = path.read_bytes(), path.parent.name, path.stem
+    data, target, name = path.read_bytes(), path.parent.name, path.stem.partition("-")[0]
     assert image.unpack(data, target, name)
     assert not image.unpack(data, "other", name) and not image.unpack(data, target, "other")
     for at in range(0, len(data), 7):
@@ -99,7 +100,8 @@ def test_without_a_writable_home_a_private_temporary_folder_serves(tmp_path, mon
 
 
 def test_the_variable_names_a_folder_or_the_jit(place):
-    shutil.copytree(place / "cache/unbraid/kernels", place / "built")
+    (path,) = place.rglob("*.kernel")
+    store.write(place / "built", path.parent.name, path.stem.partition("-")[0], path.read_bytes())
     assert use(place, UNBRAID_KERNELS="built", XDG_CACHE_HOME="empty") == "41"
     missing = use(place, UNBRAID_KERNELS="absent")
     assert missing.startswith("41\n") and "absent does not exist" in missing
@@ -130,3 +132,13 @@ def test_a_name_follows_the_content_and_nothing_else(tmp_path, old, new, same):
     assert (
         name_of(tmp_path / "a.py", SOURCE) == name_of(tmp_path / "b.py", SOURCE.replace(old, new))
     ) == same
+
+
+def test_another_numba_compiles_afresh(tmp_path, monkeypatch):
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    target, code = runnable()[0].name, image.Image(b"code", 0, [])
+    store.remember(target, "name", image.pack(code, target, "name"))
+    assert version("numba") in store._numba() and store.find("name") == code
+    monkeypatch.setattr(store, "_numba", lambda: "-numba-9.9")
+    assert not store.find("name")

@@ -45,18 +45,18 @@ def torch():
 
 
 def shaken_twin(network):
-    from unbraid.tools.training.network.twin import Twin
+    from unbraid.tools.training.network.torch_model import TorchModel
 
-    twin, rng = Twin(network), np.random.default_rng(0)
-    for weight in twin.arrays().values():
+    model, rng = TorchModel(network), np.random.default_rng(0)
+    for weight in model.arrays().values():
         weight[...] = (weight + rng.normal(0, 0.05, weight.shape)).astype(np.float16)
-    return twin
+    return model
 
 
-def run(program, cues, sources, cuts):
-    shares = np.empty((len(cues), sources, cues.shape[1]), np.float32)
-    for start, end in zip([0, *cuts], [*cuts, len(cues)], strict=True):
-        layers.run(program, cues[start:end], start, shares[start:end])
+def run(program, features, sources, cuts):
+    shares = np.empty((len(features), sources, features.shape[1]), np.float32)
+    for start, end in zip([0, *cuts], [*cuts, len(features)], strict=True):
+        layers.run(program, features[start:end], start, shares[start:end])
     return shares
 
 
@@ -72,43 +72,43 @@ def test_the_kernels_compute_what_pytorch_does(torch, name, ahead):
     from unbraid.tools.training.network.description import read_architecture
 
     network = Architecture.parse(described(CASES[name])) if name in CASES else read_architecture(name, 3)
-    ahead, twin = min(ahead, network.steps_ahead), shaken_twin(network)
+    ahead, model = min(ahead, network.steps_ahead), shaken_twin(network)
     # In the engine, a memory that follows a look-ahead also runs before the first answer. That fades.
     settled = 120 if name == "music" and ahead else 0
-    cues = (
+    features = (
         np.random.default_rng(1).normal(size=(settled + 23, *network.layers["cues"].size)).astype(np.float32)
     )
     with torch.no_grad():
-        logits = twin(torch.from_numpy(cues)[None], 0.5, ahead, twin.rest_state(1))["logits"][0]
+        logits = model(torch.from_numpy(features)[None], 0.5, ahead, model.rest_state(1))["logits"][0]
     expected = torch.nn.functional.pad(logits, (0, 1)).softmax(-1).transpose(1, 2).numpy()
     whole, cut = (
-        run(assemble(network, twin.arrays(), sharp=0.5, ahead=ahead), cues, network.sources, cuts)
+        run(assemble(network, model.arrays(), sharp=0.5, ahead=ahead), features, network.sources, cuts)
         for cuts in ([], [1, 2, 9])
     )
     assert np.array_equal(whole, cut)
     # The kernels round to 16 bits, and skip unlikely pitches.
     tolerance = 2e-3 if name in CASES and name != "combs" else 2e-2
-    assert np.abs(whole[ahead:] - expected[: len(cues) - ahead])[settled:].max() < tolerance
+    assert np.abs(whole[ahead:] - expected[: len(features) - ahead])[settled:].max() < tolerance
     assert expected.std() > 0.05
 
 
 @pytest.mark.parametrize("name", CASES)
 def test_gradients_match_the_change_of_the_output(torch, name):
-    twin, rng = shaken_twin(Architecture.parse(described(CASES[name]))), np.random.default_rng(2)
-    cues, weights = (torch.tensor(rng.normal(size=(2, 9, 48, n)), dtype=torch.float32) for n in (8, 2))
+    model, rng = shaken_twin(Architecture.parse(described(CASES[name]))), np.random.default_rng(2)
+    features, weights = (torch.tensor(rng.normal(size=(2, 9, 48, n)), dtype=torch.float32) for n in (8, 2))
 
     def cost():
-        return (twin(cues, 0.5, 3, twin.rest_state(2))["logits"] * weights).double().sum()
+        return (model(features, 0.5, 3, model.rest_state(2))["logits"] * weights).double().sum()
 
     cost().backward()
-    for key, weight in twin.weights.items():
+    for key, weight in model.weights.items():
         if weight.grad is not None:
             slope, step = weight.grad.norm().item(), 2e-3 * (weight.grad / weight.grad.norm()).numpy()
-            twin.arrays()[key] += step
+            model.arrays()[key] += step
             above = cost().item()
-            twin.arrays()[key] -= 2 * step
+            model.arrays()[key] -= 2 * step
             assert (above - cost().item()) / 4e-3 == pytest.approx(slope, rel=0.03), key
-            twin.arrays()[key] += step
+            model.arrays()[key] += step
 
 
 @pytest.mark.parametrize("name", ["speech", "music"])
@@ -117,14 +117,16 @@ def test_working_step_by_step_changes_no_gradient(torch, monkeypatch, name):
     from unbraid.tools.training.network.description import read_architecture
 
     network = read_architecture(name, 2 if name == "speech" else 5)
-    cues = torch.tensor(np.random.default_rng(3).normal(size=(2, 7, *network.layers["cues"].size))).float()
+    features = torch.tensor(
+        np.random.default_rng(3).normal(size=(2, 7, *network.layers["cues"].size))
+    ).float()
 
     def gradients():
-        twin = shaken_twin(network)
-        twin(cues, 0.5, 3, twin.rest_state(2))["logits"].sin().sum().backward()
-        return {key: weight.grad for key, weight in twin.weights.items()}
+        model = shaken_twin(network)
+        model(features, 0.5, 3, model.rest_state(2))["logits"].sin().sum().backward()
+        return {key: weight.grad for key, weight in model.weights.items()}
 
-    assert stepwise.suits(cues)
+    assert stepwise.suits(features)
     quick = gradients()
     monkeypatch.setattr(stepwise, "suits", lambda *_, **__: False)
     for key, plain in gradients().items():
@@ -134,9 +136,9 @@ def test_working_step_by_step_changes_no_gradient(torch, monkeypatch, name):
 def test_lanes_keep_their_own_state():
     network, rng = Architecture.parse(described(CASES["memory"])), np.random.default_rng(0)
     weights = {key: rng.normal(0, 0.2, shape) for key, shape in network.weight_shapes.items()}
-    cues = rng.normal(size=(12, 48, 8)).astype(np.float32)
-    together = run(assemble(network, weights, sharp=0, ahead=0, lanes=2), cues, 3, [5])
-    alone = run(assemble(network, weights, sharp=0, ahead=0), cues[1::2].copy(), 3, [])
+    features = rng.normal(size=(12, 48, 8)).astype(np.float32)
+    together = run(assemble(network, weights, sharp=0, ahead=0, lanes=2), features, 3, [5])
+    alone = run(assemble(network, weights, sharp=0, ahead=0), features[1::2].copy(), 3, [])
     assert np.array_equal(together[1::2], alone)
 
 
@@ -168,20 +170,25 @@ def test_what_only_carries_the_extra_cues_can_be_left_out_while_they_are_zero(to
     network = read_architecture("speech", 2)
     weights = shaken_twin(network).arrays()
     told = np.random.default_rng(1).normal(size=(30, *network.layers["cues"].size)).astype(np.float32)
-    untold = told * (np.arange(told.shape[2]) < 8)
+    unconditioned = told * (np.arange(told.shape[2]) < 8)
 
-    def answers(quick_until, cues):
+    def answers(quick_until, features):
         program, shares = assemble(network, weights, sharp=0, ahead=ahead), np.empty((30, 2, 208), "f4")
-        assert len(program.untold) < len(program.operations)
-        layers.run(program._replace(operations=program.untold), cues[:quick_until], 0, shares[:quick_until])
-        layers.run(program, cues[quick_until:], quick_until, shares[quick_until:])
+        assert len(program.unconditioned) < len(program.operations)
+        layers.run(
+            program._replace(operations=program.unconditioned),
+            features[:quick_until],
+            0,
+            shares[:quick_until],
+        )
+        layers.run(program, features[quick_until:], quick_until, shares[quick_until:])
         return shares
 
-    taught_later = np.concatenate([untold[:20], told[20:]])
+    taught_later = np.concatenate([unconditioned[:20], told[20:]])
     assert np.array_equal(answers(20, taught_later), answers(0, taught_later))
-    assert not np.allclose(answers(0, taught_later), answers(0, untold), atol=1e-3)
+    assert not np.allclose(answers(0, taught_later), answers(0, unconditioned), atol=1e-3)
 
 
 def test_nothing_is_left_out_if_the_extra_cues_meet_a_bias():
     told = {"told": {"slice": "cues", "start": 8, "width": 8}, "logits": {"dense": "told", "width": 1}}
-    assert not Architecture.parse(described({}) | {"extra": "examples", "layers": told}).blank
+    assert not Architecture.parse(described({}) | {"extra": "examples", "layers": told}).conditioned

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from unbraid.core.network import evidence, timbre
 from unbraid.core.network.architecture import Architecture
-from unbraid.core.network.features import CUES
+from unbraid.core.network.features import FEATURES
 
 RNG = np.random.default_rng(0)
 WEIGHTS = {key: RNG.normal(0, 0.2, size).astype("f4") for key, size in timbre.weight_shapes(32).items()}
@@ -49,12 +49,12 @@ def test_the_matcher_agrees_with_its_twin():
 
 def test_the_mirror_of_one_sources_likeness_is_the_others():
     likeness, regions = RNG.normal(0, 3, (3, 2, timbre.REGIONS)).astype("f4"), np.arange(32) // 4
-    cues = np.zeros((2, 6, 32, CUES + evidence.EVIDENCE + timbre.COLUMNS), np.float32)
+    features = np.zeros((2, 6, 32, FEATURES + evidence.EVIDENCE + timbre.COLUMNS), np.float32)
     for source in (0, 1):
-        timbre.fill(likeness, regions, source, cues[source])
-    assert np.array_equal(np.sign(cues[0, ::2, ::4, -2]), np.sign(likeness[:, 0]))
-    evidence.mirror(cues[0])
-    assert np.array_equal(cues[0], cues[1])
+        timbre.fill(likeness, regions, source, features[source])
+    assert np.array_equal(np.sign(features[0, ::2, ::4, -2]), np.sign(likeness[:, 0]))
+    evidence.mirror(features[0])
+    assert np.array_equal(features[0], features[1])
 
 
 @pytest.mark.parametrize(

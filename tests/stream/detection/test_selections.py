@@ -4,11 +4,10 @@ import csv
 
 import numpy as np
 import pytest
+from insides import context_of, read_labels
 from unbraid.stream import InputError, Label, Separator
 from unbraid.stream.detection.calls import CallOutliner
-from unbraid.stream.files.labels.files import read_labels
-from unbraid.stream.separator import context_of
-from unbraid.tools.separate.selection_table import FILE_NAME, Part, SelectionTable, join_tables
+from unbraid.tools.separate.outputs.selections import Part, SelectionTable, join_tables
 
 RATE = 16000
 TIME = np.arange(8 * RATE) / RATE
@@ -64,13 +63,20 @@ def test_a_table_resumes_exactly_and_joins_others(context, tmp_path):
     (again := table("dawn")).restore(state)
     again.add(part(3 * RATE, None))
     again.finish()
-    own = read_labels(tmp_path / "dawn" / FILE_NAME)
-    assert len(own) == 3 and own == read_labels(tmp_path / "dusk" / FILE_NAME) and own[0].source == "=owl"
+    own = read_labels(tmp_path / "dawn" / "selections.part.txt")
+    assert (
+        len(own) == 3
+        and own == read_labels(tmp_path / "dusk" / "selections.part.txt")
+        and own[0].source == "=owl"
+    )
     with pytest.raises(InputError, match="missing or cut short"):
-        table("dawn").restore(state)
+        table("noon").restore(state)
 
-    join_tables([Part(tmp_path / name / FILE_NAME, 8.0) for name in ("dusk", "dawn")], tmp_path / FILE_NAME)
-    rows = list(csv.DictReader((tmp_path / FILE_NAME).read_text().splitlines(), delimiter="\t"))
+    join_tables(
+        [Part(tmp_path / name / "selections.part.txt", 8.0) for name in ("dusk", "dawn")],
+        tmp_path / "selections.part.txt",
+    )
+    rows = list(csv.DictReader((tmp_path / "selections.part.txt").read_text().splitlines(), delimiter="\t"))
     assert [row["Selection"] for row in rows] == list("123456") and rows[3]["Annotation"] == "'=owl"
     assert float(rows[3]["Begin Time (s)"]) == pytest.approx(8 + own[0].start)
-    assert read_labels(tmp_path / FILE_NAME, recording=tmp_path / "dawn.wav") == own
+    assert read_labels(tmp_path / "selections.part.txt", recording=tmp_path / "dawn.wav") == own

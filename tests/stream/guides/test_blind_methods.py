@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 import soundfile
+from insides import context_of, pipeline_of
 from scipy.signal import butter, sosfilt
 from unbraid.stream import InputError, Label, Separator, separate
-from unbraid.stream.separator import context_of, pipeline_of
 from unbraid.tools.bench import blind
 from unbraid.tools.bench.papers import am_fm, cfm
 from unbraid.tools.evaluate.scores import si_sdr
@@ -142,7 +142,7 @@ def test_am_fm_groups_its_thesis_parameters(noise):
 def test_a_live_refit_takes_one_stage_a_hop_and_survives_a_checkpoint(preset, tmp_path, monkeypatch):
     audio, separator = notes(2, 2.5).sum(0), Separator(RATE, preset=preset, latency_ms=32)
     pipeline, hop, stages = pipeline_of(separator), context_of(separator).grid.hop, []
-    method = pipeline.model if preset == "group-sparse" else pipeline.guides[0]
+    method = pipeline.model if preset == "group-sparse" else pipeline.chain.guides[0]
     refit = method.refit
     monkeypatch.setattr(method, "refit", lambda stage, known: (stages.append(stage), refit(stage, known)))
     done = 0

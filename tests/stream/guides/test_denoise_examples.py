@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
+from insides import pipeline_of
 from signals import duo, run, si_sdr, tone
 from unbraid.stream import Label, Separator, separate
+from unbraid.stream.learning.preparation import prepare
 from unbraid.stream.learning.stand_in import talker
-from unbraid.stream.separator import pipeline_of, prepare
 
 pytestmark = pytest.mark.filterwarnings("ignore:the trained guide takes")
 
@@ -41,10 +42,10 @@ def test_blocks_and_checkpoints_change_nothing_after_an_example(latency_ms, tmp_
 
 def test_labels_count_as_examples():
     separator = Separator(RATE, 1, "denoise", labels=[Label(0, 1, "noise")])
-    guide, hum = pipeline_of(separator).guides[0], tone(100, 3, RATE)[:, None].astype(np.float32)
-    assert not guide.consults_every
-    prepare(separator, lambda start, end: iter([hum[int(start * RATE) : int(end * RATE)]]))
-    assert guide.explainer.taught.any() and guide.consults_every
+    guide, hum = pipeline_of(separator).chain.guides[0], tone(100, 3, RATE)[:, None].astype(np.float32)
+    assert not guide.refresh_every
+    prepare(separator._engine, lambda start, end: iter([hum[int(start * RATE) : int(end * RATE)]]))
+    assert guide.dictionaries.taught.any() and guide.refresh_every
 
 
 def test_with_no_say_the_dictionaries_still_learn_each_source(tmp_path):

@@ -3,9 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from signals import plucks, si_sdr, tone
-from unbraid.stream import InputError, Separator, separate
-from unbraid.stream.files.stored.guide import GuideFile
-from unbraid.stream.separator import pipeline_of
+from unbraid.stream import InputError, separate
+from unbraid.stream.files.stored.guide import Weights
 
 RATE = 16000
 SONG = tone(330, 3, RATE, vibrato=0.02, harmonics=8) + plucks(3, RATE)
@@ -27,9 +26,9 @@ def test_a_split_adds_up_the_sources_of_a_guide():
 
 
 def test_a_split_that_loses_a_source_is_refused():
-    guide = GuideFile.load("music")
+    guide = Weights.load("music")
     with pytest.raises(ValueError):
-        GuideFile.of(replace(guide, splits=({"a": ["vocals"], "b": ["bass"]},)).meta, guide.weights)
+        Weights.of(replace(guide, splits=({"a": ["vocals"], "b": ["bass"]},)).meta, guide.arrays)
 
 
 def test_band_gives_each_part_of_a_song_to_its_stem():
@@ -56,11 +55,6 @@ def test_a_quiet_voice_after_a_loud_one_is_not_taken_for_noise():
         for before in (1, 100)
     )
     assert fallen > steady - 1
-
-
-def test_the_line_guide_keeps_the_shape_that_released_checkpoints_hold():
-    separator = Separator(RATE, preset="examples", settings={"guides": ["line"], "sources": ["a", "b", "c"]})
-    assert pipeline_of(separator).guides[0].annotator.standing.shape == (2,)
 
 
 def lead_of(*channels, **settings):

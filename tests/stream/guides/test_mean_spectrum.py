@@ -6,7 +6,7 @@ import soundfile
 from scipy.signal import lfilter
 from signals import si_sdr, tone
 from unbraid.stream import InputError, Separator, UnbraidWarning, separate
-from unbraid.stream.profile import Profile
+from unbraid.stream.engine.profile import Profile
 from unbraid.tools.demo import scenes, song
 
 RATE = song.SAMPLERATE

@@ -4,10 +4,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import soundfile
+from insides import pipeline_of
 from signals import run, si_sdr, tone
 from unbraid.stream import InputError, Label, Separator, UnbraidWarning, separate
-from unbraid.stream.profile import Profile
-from unbraid.stream.separator import pipeline_of
+from unbraid.stream.engine.profile import Profile
 from unbraid.tools.cli import main
 
 RATE = 16000
@@ -83,7 +83,7 @@ def test_three_sources_are_told_apart():
 
 def test_what_the_model_learns_from_the_stream_becomes_evidence():
     separator = Separator(RATE, examples={"a": high(3)})
-    atoms_of_rest = np.split(pipeline_of(separator).guides[0].explainer.together.status, 2)[1]
+    atoms_of_rest = np.split(pipeline_of(separator).chain.guides[0].dictionaries.together.status, 2)[1]
     assert np.count_nonzero(atoms_of_rest) == 1
     separator.process(high(1) + low(2))
     assert np.count_nonzero(atoms_of_rest) > 20
@@ -104,7 +104,7 @@ def test_a_profile_gives_what_its_audio_gives(tmp_path):
         separate(high(1) + low(2), RATE, examples={"a": tmp_path / name}) for name in ("a.wav", "a.profile")
     ]
     assert np.array_equal(stems[0]["a"], stems[1]["a"])
-    assert {"lead", "denoise"} <= set(Profile.load(tmp_path / "a.profile").verdicts)
+    assert {"lead", "denoise"} <= set(Profile.load(tmp_path / "a.profile").scores)
 
 
 def test_a_profile_saved_after_a_run_keeps_its_examples_timbres(tmp_path):
@@ -112,7 +112,7 @@ def test_a_profile_saved_after_a_run_keeps_its_examples_timbres(tmp_path):
     separator.process(high(1) + low(2))
     for name in ("a", "rest"):
         separator.save_profile(name, tmp_path / name)
-    given = pipeline_of(separator).model.example_timbres(0)
+    given = pipeline_of(separator).known.timbres_of(0)
     assert np.ptp(given) > 1 and np.array_equal(Profile.load(tmp_path / "a").timbres, given)
     assert len(Profile.load(tmp_path / "rest").timbres) == 0
 
@@ -140,7 +140,7 @@ def test_a_profile_overrules_a_guide_that_misjudges_it_as_its_audio_does(tmp_pat
     for name in ("hiss.wav", "hiss.profile"):
         with pytest.warns(UnbraidWarning, match="of the example of lead for something else"):
             separator = Separator(RATE, preset="lead", examples={"lead": tmp_path / name})
-        assert pipeline_of(separator).guides[0].first.standing.min() == pytest.approx(0.05)
+        assert pipeline_of(separator).known.reliability.min() == pytest.approx(0.05)
 
 
 @pytest.mark.parametrize(
@@ -148,13 +148,17 @@ def test_a_profile_overrules_a_guide_that_misjudges_it_as_its_audio_does(tmp_pat
     [
         ({"a": high(3)[: RATE // 2]}, r"the example of a holds only 0\.50 s of sound"),
         ({"a": np.clip(high(3) * 20, -1, 1)}, "the example of a is clipped in"),
-        ({"a": high(3), "b": high(3) * 0.3}, "the examples of a and b sound the same"),
         ({"a": tune([3000, 3400], 0, harmonics=1), "b": low(4)}, "almost nothing in the audio sounds like a"),
     ],
 )
 def test_a_faulty_example_is_named(examples, message):
     with pytest.warns(UnbraidWarning, match=message):
         separate(low(2), RATE, examples=examples)
+
+
+def test_examples_that_sound_the_same_are_refused():
+    with pytest.raises(InputError, match="the examples of a and b sound the same"):
+        separate(low(2), RATE, examples={"a": high(3), "b": high(3) * 0.3})
 
 
 def test_good_examples_get_no_warning():
@@ -179,7 +183,7 @@ def test_talker_quietens_a_stranger(shared):
 
 
 def test_settings_of_the_first_release_still_suit_the_examples_preset():
-    for settings in ({"hop": 0.032}, {"window": 0.128}, {"model": "group-sparse"}, {"line.always": True}):
+    for settings in ({"hop": 0.032}, {"window": 0.128}, {"model": "group-sparse"}, {"guides": "line"}):
         with warnings.catch_warnings(action="ignore"):
             stems = separate(high(1)[:RATE], RATE, examples={"a": high(3)}, settings=settings)
         assert np.isfinite(stems["a"]).all()

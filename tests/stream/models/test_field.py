@@ -149,7 +149,7 @@ def test_learn_makes_a_profile_of_each_name_from_many_files(tmp_path, capsys):
     assert main(words) == 0
     profiles = {path.stem: path for path in sorted((tmp_path / "animals").iterdir())}
     stems = separate(MARSH, RATE, "field", examples=profiles)
-    with pytest.warns(UnbraidWarning, match="learned for field recordings; add --preset field"):
+    with pytest.raises(InputError, match="learned for field recordings; add --preset field"):
         Separator(RATE, examples=profiles)
     assert list(stems) == ["owl_", "wren", "background"]
     assert si_sdr(stems["owl_"], OWL) > 7 and si_sdr(stems["wren"], WREN) > 7

@@ -12,8 +12,8 @@ from contextlib import ExitStack, closing
 import numpy as np
 import pytest
 import soundfile
-from unbraid.stream import Label, UnbraidWarning, separate
-from unbraid.stream.files.labels.files import read_label_file, read_labels
+from insides import read_labels
+from unbraid.stream import InputError, Label, UnbraidWarning, separate
 from unbraid.tools.annotate import spectrogram
 from unbraid.tools.annotate.document import Document
 from unbraid.tools.annotate.preview import nearest_labels
@@ -147,7 +147,7 @@ def test_files_from_elsewhere_are_not_lost(tmp_path):
         document.save(document.revision, ["wren", "spare"], [[4, 5, 0, 0, None]])
     assert table.read_text() == "0.5,1,300,400,wren\n"
     assert (tmp_path / "marks.txt.bak").read_text() == "1\t2\twren\n3\t3\tcheck this\n"
-    assert len(list(tmp_path.iterdir())) == 4
+    assert len(list(tmp_path.glob("[!.]*"))) == 4
     assert "3.000000\t3.000000\tcheck this\n" in marks.read_text()
     with pytest.warns(UnbraidWarning):
         documents = Document(table, RATE), Document(marks, RATE)
@@ -187,7 +187,7 @@ def test_the_page_from_first_box_to_stems(page, recording, tmp_path):
 
     def saved():
         page.wait_for_selector("#saved[data-state=saved]")
-        return read_label_file(file).labels
+        return Document(file, RATE).labels
 
     def add_source(name):
         page.keyboard.press("n")
@@ -211,6 +211,14 @@ def test_the_page_from_first_box_to_stems(page, recording, tmp_path):
         assert (hum.source, whistle.source) == ("hum", "whistle &amp; co")
         assert [*hum[:2], *whistle[:2]] == pytest.approx([0.2, 2.2, 1, 2], abs=0.02)
         assert [*hum[3:], *whistle[3:]] == pytest.approx([100, 500, 1500, 2500], rel=0.02)
+
+        page.fill("#label-low", "150")  # and no Enter
+        drag((1, 300), (1.5, 300))
+        assert [label[::3] for label in saved()][0] == pytest.approx((0.7, 150), rel=0.04) and len(
+            saved()
+        ) == 2
+        for _ in range(2):
+            page.keyboard.press("Control+z")
 
         drag((2.2, 250), (3, 250))
         assert saved()[0].end == pytest.approx(3, abs=0.02)
@@ -285,7 +293,41 @@ def test_found_calls_are_stepped_through_and_become_labels(page, recording, tmp_
         starts = [call[0] for call in workspace.found({"after": 0})["calls"] if call[4] > 1900]
         server.shutdown()
     with pytest.warns(UnbraidWarning):
-        saved = read_label_file(file)
+        saved = Document(file, RATE)
     assert saved.labels == [Label(1, 2, "CARW?", 1500, 2500), Label(5, 6, "background", 1500, 2500)]
-    assert saved.passed_over == [Label(0.5, 0.5, "check this"), Label(4.2, 4.4, "")]
+    assert saved._passed_over == [Label(0.5, 0.5, "check this"), Label(4.2, 4.4, "")]
     assert starts[0] == pytest.approx(1, abs=0.1) and not faults
+
+
+def test_a_file_that_looks_like_ours_is_kept_too(tmp_path):
+    file = tmp_path / "marks.txt"
+    file.write_text(original := "1.000000\t2.000000\twren\n")
+    document = Document(file, RATE)
+    for _ in range(2):
+        document.save(document.revision, ["other"], [])
+    assert [path.read_text() for path in tmp_path.glob("*.bak*")] == [original]
+
+
+def test_a_file_that_is_not_there_is_never_called_saved(tmp_path):
+    with pytest.raises(InputError, match="no such file"):
+        Document(tmp_path / "birsd.csv", RATE)
+    document = Document(tmp_path / "new.txt", RATE)
+    assert not document.describe()["onDisk"]
+    document.save(document.revision, ["wren"], [])
+    assert document.describe()["onDisk"]
+
+
+@pytest.mark.parametrize("name", ["NoID", "nocall", "wren 0.81"])
+def test_a_name_that_would_not_come_back_is_refused(tmp_path, name):
+    document = Document(tmp_path / "new.txt", RATE)
+    with pytest.raises(InputError, match="would not be read back"):
+        document.save(document.revision, [name], [[1, 2, 0, 0, None]])
+
+
+def test_replace_removes_a_renamed_sources_old_stem(recording, tmp_path):
+    with closing(Workspace(recording, tmp_path / "l.txt", tmp_path / "out", {})) as workspace:
+        for name in "wren", "robin":
+            workspace.document.save(workspace.document.revision, [name], [[1, 2, 0, 1500, 2500]])
+            workspace.separate({"replace": True})
+            workspace._whole._thread.join()
+    assert sorted(path.name for path in (tmp_path / "out").glob("*.wav")) == ["rest.wav", "robin.wav"]

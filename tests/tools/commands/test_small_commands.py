@@ -10,7 +10,7 @@ from recordings import load, record, refusal, unbraid
 from unbraid.stream import limits
 from unbraid.stream.config.job import preset_names, resolve
 from unbraid.tools.evaluate.scores import bss_eval, si_sdr
-from unbraid.tools.separate import plots
+from unbraid.tools.separate.outputs import plots
 from unbraid.tools.terminal import progress
 
 DOCS = Path(__file__).parents[3] / "docs"
@@ -119,8 +119,8 @@ def test_the_bar_shows_speed_and_time_left_on_a_terminal(monkeypatch):
     with progress.Progress("a", 7200) as bar:
         bar(3000)
         bar(3600)
-    assert "█░" in (shown := terminal.buffer.getvalue().decode())
-    assert "50%  1:00:00/2:00:00  60x real time  1:00 left" in shown
+    assert "█ " in (shown := terminal.buffer.getvalue().decode())
+    assert re.search(r"50% \|█+.? +\| 1:00:00/2:00:00  60x real time  01:00 left", shown)
 
 
 def test_the_docs_list_todays_settings():

@@ -1,12 +1,15 @@
-"""Overflow, slow processing, keys and lessons: nothing here waits or depends on load."""
+"""Overflow, slow processing, keys and enrolments: nothing here waits or depends on load."""
 
 import numpy as np
 import pytest
 import soundfile
-from unbraid.stream import InputError, Separator, separate
+from unbraid.stream import InputError, separate
+from unbraid.stream.learning.teaching import teach
+from unbraid.stream.separator import new_engine
+from unbraid.tools.live import engine as live_loop
 from unbraid.tools.live.buffers import Capture
-from unbraid.tools.live.engine import Engine, Lesson, warm
-from unbraid.tools.live.job import live_separator, parse_lessons
+from unbraid.tools.live.engine import Enrolment, LiveLoop, warm
+from unbraid.tools.live.job import live_separator
 from unbraid.tools.live.mixer import Mixer
 from unbraid.tools.live.recorder import Recorder
 from unbraid.tools.live.terminal import status_line
@@ -46,11 +49,11 @@ def sound(seconds):
     return np.float32(0.3 * tone + np.random.default_rng(0).normal(0, 0.05, len(time)))[:, None]
 
 
-def record(folder, separator, bursts, lessons=()):
+def record(folder, separator, bursts, enrolments=()):
     """Each burst arrives while the engine is away."""
     capture, paths = Capture(RATE, 1, 20), [folder / "voice.wav", folder / "noise.wav"]
     mixer, recorder = Mixer(RATE, {"voice": 1, "noise": 0}), Recorder(paths, RATE, 1)
-    engine = Engine(separator, capture, mixer, None, recorder, lessons)
+    engine = LiveLoop(separator, capture, mixer, None, recorder, enrolments)
     for burst in bursts:
         capture.write(burst)
         while capture.taken < capture.heard:
@@ -60,8 +63,8 @@ def record(folder, separator, bursts, lessons=()):
 
 
 def test_warming_and_a_backlog_leave_the_stems_exact(tmp_path):
-    audio, separator = sound(3), Separator(RATE, **JOB)
-    warm(separator, [Lesson("noise", 1)])
+    audio, separator = sound(3), new_engine(RATE, **JOB)
+    warm(separator, [Enrolment("noise", 1)])
     engine, (voice, _) = record(tmp_path, separator, np.split(audio, [50, 300, 20_000]))
     np.testing.assert_array_equal(voice, separate(audio, RATE, **JOB)["voice"])
     assert engine.unseparated == 0 and engine.levels.min() > 0
@@ -69,18 +72,18 @@ def test_warming_and_a_backlog_leave_the_stems_exact(tmp_path):
 
 def test_a_hopeless_backlog_keeps_all_audio_and_its_timing(tmp_path):
     audio = sound(14)
-    engine, (voice, noise) = record(tmp_path, Separator(RATE, **JOB), np.split(audio, [RATE, 13 * RATE]))
+    engine, (voice, noise) = record(tmp_path, new_engine(RATE, **JOB), np.split(audio, [RATE, 13 * RATE]))
     assert engine.unseparated == 12 * RATE
     np.testing.assert_allclose(voice + noise, audio, atol=1e-6)
     np.testing.assert_array_equal(voice[RATE : 13 * RATE], audio[RATE : 13 * RATE] / 2)
 
 
 def test_lessons_take_their_turns(tmp_path, monkeypatch):
-    audio, separator, taught = sound(3), Separator(RATE, **JOB), []
-    learn = separator.learn
-    monkeypatch.setattr(separator, "learn", lambda *lesson: (taught.append(lesson), learn(*lesson)))
-    lessons = parse_lessons(["noise=0.5", "voice=1s"])
-    engine, stems = record(tmp_path, separator, np.array_split(audio, 37), lessons)
+    audio, separator, taught = sound(3), new_engine(RATE, **JOB), []
+    monkeypatch.setattr(
+        live_loop, "teach", lambda _, *given: (taught.append(given), teach(separator, *given))
+    )
+    engine, stems = record(tmp_path, separator, np.array_split(audio, 37), enrolments)
     assert engine.notes == ["learned noise", "learned voice"]
     np.testing.assert_array_equal(taught[0][1], audio[:4000])
     np.testing.assert_array_equal(taught[1][1], audio[4000:12_000])
@@ -88,9 +91,9 @@ def test_lessons_take_their_turns(tmp_path, monkeypatch):
 
 
 def test_the_job_defaults_to_denoise_at_the_least_of_32_ms():
-    separator = live_separator(RATE, 1, {}, [Lesson("Noise", 1)])
+    separator = live_separator(RATE, 1, {}, [Enrolment("Noise", 1)])
     assert separator.sources == ("voice", "noise") and 200 < separator.latency <= 256
-    assert live_separator(RATE, 1, {}, [Lesson("fan", 1)]).sources == ("fan", "rest")
+    assert live_separator(RATE, 1, {}, [Enrolment("fan", 1)]).sources == ("fan", "rest")
     assert 256 < live_separator(RATE, 1, {"settings": {"least_latency": 50}}).latency <= 400
     assert live_separator(RATE, 1, {"settings": {"latency": 16}}).latency <= 128
     with pytest.raises(InputError, match="the smallest that it can meet is 50 ms"):
@@ -102,3 +105,11 @@ def test_the_status_line_fits_any_terminal():
     assert status_line(levels, "load 3%", 80, "#-") == f"voice {'#' * 8}{'-' * 8} noise {'-' * 16} load 3%"
     for columns in 10, 40, 80:
         assert len(status_line({f"source{n}": 9.0 for n in range(16)}, "load 3%", columns)) < columns
+
+
+@pytest.mark.parametrize(("seconds", "first", "said"), [(1.9, 0, 0), (3, 0, 1), (3, 1e-5, 0)])
+def test_a_microphone_that_gives_only_zeros_is_named(tmp_path, seconds, first, said):
+    audio = np.zeros_like(sound(3))[: round(seconds * RATE)]
+    audio[0] = first
+    notes = record(tmp_path, new_engine(RATE, **JOB), [audio])[0].notes
+    assert ["privacy settings" in note for note in notes] == [True] * said

@@ -3,9 +3,9 @@ from pathlib import Path
 
 import pytest
 from recordings import contents, listing, record, unbraid
-from unbraid.tools.separate.batch import in_processes
 from unbraid.tools.separate.inputs import plan
 from unbraid.tools.separate.request import Request
+from unbraid.tools.separate.workers.processes import in_processes
 
 JOB = ("separate", "tapes", "--preset", "denoise")
 
@@ -81,7 +81,7 @@ def test_a_cluster_resumes_the_file_of_a_killed_worker():
     def die_after_a_checkpoint():
         import os
 
-        from unbraid.tools.separate import stem_run
+        from unbraid.tools.separate import streaming as stem_run
 
         def checkpoint(run, original=stem_run.StemRun._checkpoint):
             original(run)
@@ -105,3 +105,28 @@ def test_a_cluster_resumes_the_file_of_a_killed_worker():
         ran = unbraid(*JOB, "--force", "--scheduler", cluster.scheduler_address)
     assert_like_one_at_a_time(ran)
     assert resumed == contents(Path("alone/a"))["voice.wav"]
+
+
+def test_a_file_that_kills_its_worker_fails_alone():
+    distributed = pytest.importorskip("distributed")
+
+    class Crash(distributed.WorkerPlugin):
+        def setup(self, worker):
+            import os
+
+            from unbraid.tools.separate.request import Request
+
+            def deadly(request, path, original=Request.open):
+                return os.kill(os.getpid(), 9) if path.endswith("tapes/a.wav") else original(request, path)
+
+            Request.open = deadly
+
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    options["scheduler_kwargs"] = {"dashboard": False, "allowed_failures": 0}
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=2, **options) as cluster:
+        with distributed.Client(cluster) as client:
+            client.register_plugin(Crash())
+        ran = unbraid(
+            "separate", "tapes/a.wav", "tapes/old", *JOB[2:], "--scheduler", cluster.scheduler_address
+        )
+    assert ran.status == 1 and ran.err.endswith("1 failed: tapes/a.wav\n")

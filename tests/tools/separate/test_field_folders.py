@@ -5,7 +5,7 @@ import csv
 import numpy as np
 import pytest
 import soundfile
-from unbraid.stream.files.labels.files import read_labels
+from insides import read_labels
 from unbraid.tools.cli import main
 
 RATE = 8000

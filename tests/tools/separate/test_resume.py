@@ -11,9 +11,9 @@ from contextlib import contextmanager
 import numpy as np
 import pytest
 from recordings import contents, listing, load, record, refusal, unbraid
-from unbraid.stream import Separator
+from unbraid.stream.engine.engine import Engine
 from unbraid.stream.files.audio import encoding, source
-from unbraid.tools.separate import stem_run
+from unbraid.tools.separate import streaming as stem_run
 
 JOB = ("separate", "a.wav", "--preset", "denoise", "--activity", "--gain", "voice=20")
 
@@ -46,7 +46,7 @@ def after(calls, owner, name, action):
 
 
 def interrupted(*words, blocks=25, number=signal.SIGINT):
-    with after(blocks, Separator, "process", lambda: signal.raise_signal(number)):
+    with after(blocks, Engine, "process", lambda: signal.raise_signal(number)):
         ran = unbraid(*words)
     assert ran.status == 130 and "--resume" in ran.err
 
@@ -92,7 +92,7 @@ def test_after_sigkill_between_checkpoints(stems):
         import os, sys
         from unbraid.stream.files.audio import source
         from unbraid.tools import cli
-        from unbraid.tools.separate import stem_run
+        from unbraid.tools.separate import streaming as stem_run
         source._BLOCK_VALUES, stem_run.CHECKPOINT_SECONDS, stem_run._CHECKPOINT_SHARE = 2000, 0, 1e-9
         write = stem_run.StemRun._write
         stem_run.StemRun._write = lambda run, x: write(run, x) if run.read < 16e3 else os.kill(os.getpid(), 9)
@@ -116,7 +116,7 @@ def disk_holding(size):
 def test_after_a_full_disk(stems, monkeypatch):
     monkeypatch.setattr(stem_run, "CHECKPOINT_SECONDS", 0)
     monkeypatch.setattr(stem_run, "_CHECKPOINT_SHARE", 1e-9)  # one checkpoint, after the first block
-    with disk_holding(100_001) as fill, after(3, Separator, "process", fill):
+    with disk_holding(100_001) as fill, after(3, Engine, "process", fill):
         ran = unbraid(*JOB)
     assert ran.status == 1 and "voice.part.wav: File too large; --resume" in ran.err
     assert len(load(stems / "voice.part.wav")) > 10_000
@@ -130,8 +130,8 @@ def test_after_a_full_disk_while_encoding(stems, tmp_path, short_by):
     size = (tmp_path / "sizes/a/noise.flac").stat().st_size
     with disk_holding(size - short_by) as fill, after(2, encoding, "encode", fill):
         ran = unbraid(*words)
-    assert ran.status == 1 and "noise.flac: File too large" in ran.err
-    assert listing(stems) == ["activity.txt", "noise.part.wav", "remix.part.wav", "voice.flac"]
+    assert ran.status == 1 and "noise.part.flac: File too large" in ran.err
+    assert listing(stems) == ["activity.part.txt", "noise.part.wav", "remix.part.wav", "voice.part.flac"]
     assert_resumes(stems, *words, midway=False)
 
 

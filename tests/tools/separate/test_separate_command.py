@@ -12,7 +12,7 @@ from recordings import UNBRAID, contents, listing, load, record, refusal, unbrai
 from unbraid.stream import separate
 from unbraid.stream.files.audio import pcm
 from unbraid.stream.files.audio.wav import endless_header
-from unbraid.tools.separate.folder_lock import locked
+from unbraid.tools.separate.outputs.lock import locked
 
 DENOISE = ("separate", "a.wav", "--preset", "denoise")
 
@@ -119,7 +119,7 @@ def test_a_saved_profile_teaches_the_next_run(audio, stems):
         ("--format mp3 --raw s16le:96000:2", "mp3 cannot hold 96000 Hz"),
         ("--raw s16:8000:1", "did you mean 's16"),
         ("--jobs 0", "--jobs"),
-        ("-o a.wav", "cannot write in a.wav"),
+        ("-o a.wav", "use --to a.wav"),
         ("-o -", "--keep"),
         ("-o - --keep lead --plot", "needs an output folder"),
         ("--save-profile lead=gone/x --set model=nmf", "folder does not exist"),

@@ -12,7 +12,7 @@ import pytest
 import soundfile
 from media import QUICK, UNCHANGED, clap, clap_time, packets_of, played, write_sound, write_video
 from recordings import contents, listing, load, record, refusal, unbraid, warble
-from unbraid.stream import Separator
+from unbraid.stream.engine.engine import Engine
 from unbraid.stream.files.audio import source
 from unbraid.stream.files.audio.ffmpeg import codecs
 from unbraid.stream.files.audio.reader import open_audio
@@ -143,7 +143,7 @@ def test_same_follows_the_content_and_its_depth(name, kind, subtype, stem):
 def test_track_chooses_and_binds_a_resumed_run():
     write_video("a.mkv", [clap(3, 1, RATE), clap(3, 2, RATE)])
     assert "2 audio tracks" in succeed("a.mkv", *UNCHANGED, "--to", "1.wav")
-    interrupt(Separator, "process", 3, "a.mkv", *UNCHANGED, "--track", 2, "--to", "2.wav")
+    interrupt(Engine, "process", 3, "a.mkv", *UNCHANGED, "--track", 2, "--to", "2.wav")
     assert "--track was 2" in refusal(
         "separate", "a.mkv", *UNCHANGED, "--track", 1, "--to", "2.wav", "--resume"
     )
@@ -151,7 +151,7 @@ def test_track_chooses_and_binds_a_resumed_run():
     assert [clap_time(load(Path(f"{n}.wav")), RATE) for n in (1, 2)] == pytest.approx([1, 2], abs=0.01)
 
 
-@pytest.mark.parametrize(("owner", "step"), [(Separator, "process"), (codecs.Encoder, "_frame")])
+@pytest.mark.parametrize(("owner", "step"), [(Engine, "process"), (codecs.Encoder, "_frame")])
 def test_an_interrupted_video_leaves_the_old_file_and_resumes_to_the_same_bytes(tmp_path, owner, step):
     late_video("a.mp4", gap=(1, 1.5))
     Path("b.mp4").write_text("older")
@@ -168,7 +168,7 @@ def test_an_interrupted_video_leaves_the_old_file_and_resumes_to_the_same_bytes(
 @pytest.mark.parametrize("start", [0, 0.5])
 def test_a_run_of_version_1_starts_again_only_if_its_timing_was_wrong(start):
     write_video("a.mp4", [clap(2.5, 1.5, RATE)], start=start)
-    interrupt(Separator, "process", 5, "a.mp4", *QUICK)
+    interrupt(Engine, "process", 5, "a.mp4", *QUICK)
     stored = Path("separated/a/.unbraid.json")
     stored.write_text(json.dumps(json.loads(stored.read_text()) | {"version": 1}))
     told = succeed("a.mp4", *QUICK, "--resume")

@@ -2,22 +2,22 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from unbraid.stream.files.stored.guide import GuideFile
+from unbraid.stream.files.stored.guide import Weights
 from unbraid.tools.cli import main
 
-LEAD = GuideFile.load("lead")
+LEAD = Weights.load("lead")
 
 
 def saved(path, change):
-    replace(LEAD, weights={key: change(weight) for key, weight in LEAD.weights.items()}).save(path)
+    replace(LEAD, arrays={key: change(weight) for key, weight in LEAD.arrays.items()}).save(path)
     return str(path)
 
 
 def test_a_guide_named_twice_counts_twice(tmp_path):
     larger = saved(tmp_path / "larger.guide", lambda weight: 4 * weight)
     assert main(["train", "--average", larger, larger, "lead", "-o", str(tmp_path / "mean.guide")]) == 0
-    for key, weight in GuideFile.load(str(tmp_path / "mean.guide")).weights.items():
-        assert np.allclose(weight, 3 * LEAD.weights[key], rtol=2e-3, atol=1e-6)
+    for key, weight in Weights.load(str(tmp_path / "mean.guide")).arrays.items():
+        assert np.allclose(weight, 3 * LEAD.arrays[key], rtol=2e-3, atol=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -14,6 +14,6 @@ def test_a_soft_and_wary_loss_asks_for_lower_logits_below_8_khz():
     targets = Targets(power, voice, voice, 0 * power, power[..., :1])
     best = torch.where(torch.from_numpy(cells.hertz < 8000), 0.8 * 2 - 0.5, 2.0).view(1, 1, -1, 1)
     best.requires_grad_()
-    for loss, settled in ((Loss(soft=0.8, wary=0.5), True), (Loss(), False)):
+    for loss, settled in ((Loss(temperature=0.8, logit_bias=0.5), True), (Loss(), False)):
         (slope,) = torch.autograd.grad(loss.errors(best, targets, cells).waveform.sum(), best)
         assert (slope.abs().max() < 1e-5) == settled

@@ -10,7 +10,7 @@ import pytest
 import soundfile
 from signals import plucks, si_sdr, tone
 from unbraid.stream import separate
-from unbraid.stream.files.stored.guide import GuideFile
+from unbraid.stream.files.stored.guide import Weights
 from unbraid.tools.cli import main
 from unbraid.tools.training.data.store import RATE, Store
 from unbraid.tools.training.mixing import effects, general
@@ -67,8 +67,8 @@ def test_a_described_network_trains_resumes_and_separates(train, tmp_path, capsy
     assert si_sdr(stems["hum"], HUM) > si_sdr(HUM + CHORDS, HUM) + 3
 
     assert train("next.guide", "--from", tmp_path / "mine.guide", "--updates", 1) == 0
-    for name, weight in GuideFile.load(str(tmp_path / "next.guide")).weights.items():
-        assert np.abs(weight - after.guide.weights[name]).max() < 2e-3
+    for name, weight in Weights.load(str(tmp_path / "next.guide")).arrays.items():
+        assert np.abs(weight - after.guide.arrays[name]).max() < 2e-3
     assert sorted(path.name for path in tmp_path.iterdir() if path.is_dir()) == ["chords", "hum"]
 
 
@@ -78,7 +78,7 @@ def test_workers_share_the_updates_and_a_lost_one_is_reported(train, tmp_path, m
     from unbraid.tools.training.trainer import Trainer
 
     def count(trainer):
-        trainer.twin.arrays()["out.bias"] += 1
+        trainer.model.arrays()["out.bias"] += 1
         trainer.updates += 1
         (tmp_path / f"{os.getpid()}.worked").touch()
         time.sleep(0.01)
@@ -97,7 +97,7 @@ def test_workers_share_the_updates_and_a_lost_one_is_reported(train, tmp_path, m
 
 def test_a_restored_trainer_takes_the_same_next_step(quick, tmp_path):
     from unbraid.tools.training import recipes
-    from unbraid.tools.training.network.twin import Twin
+    from unbraid.tools.training.network.torch_model import TorchModel
     from unbraid.tools.training.run import Run, Stored
     from unbraid.tools.training.trainer import Trainer
 
@@ -106,7 +106,9 @@ def test_a_restored_trainer_takes_the_same_next_step(quick, tmp_path):
     recipe = recipes.own(
         {name: str(tmp_path / name) for name in ("hum", "chords")}, Store(tmp_path / "store")
     )
-    first, second = (Trainer(recipe, Twin(read_architecture(tmp_path / "small.yaml"), n), 5) for n in (0, 1))
+    first, second = (
+        Trainer(recipe, TorchModel(read_architecture(tmp_path / "small.yaml"), n), 5) for n in (0, 1)
+    )
     for _ in range(3):
         first.update()
     Run(first, "", ("hum", "chords"), tmp_path / "x.guide").save()
@@ -120,7 +122,7 @@ def test_a_restored_trainer_takes_the_same_next_step(quick, tmp_path):
 
 def test_an_averaged_guide_weighs_late_weights_most_and_outlives_a_stop(quick, tmp_path):
     from unbraid.tools.training import recipes
-    from unbraid.tools.training.network.twin import Twin
+    from unbraid.tools.training.network.torch_model import TorchModel
     from unbraid.tools.training.run import Run, Stored
     from unbraid.tools.training.trainer import Trainer
 
@@ -129,23 +131,23 @@ def test_an_averaged_guide_weighs_late_weights_most_and_outlives_a_stop(quick, t
     recipe = recipes.own(dict.fromkeys("ab", str(tmp_path / "hum")), Store(tmp_path / "store"))
     path = tmp_path / "x.guide"
 
-    def saved(averaged, updates, value):
+    def saved(updates, value):
         """A new process, which ends that update with every weight at that value."""
         trainer = Trainer(
-            replace(recipe, averaged=averaged), Twin(read_architecture(tmp_path / "small.yaml")), 9
+            replace(recipe, averaged=True), TorchModel(read_architecture(tmp_path / "small.yaml")), 9
         )
         if path.exists():
             stored = Stored.load(path)
             trainer.restore(stored.arrays, stored.updates)
         trainer.updates = updates
-        for weight in trainer.twin.arrays().values():
+        for weight in trainer.model.arrays().values():
             weight[...] = value
         Run(trainer, "", ("a", "b"), path).save()
-        return np.unique(GuideFile.load(str(path)).weights["heard.bias"]).item()
+        return np.unique(Weights.load(str(path)).arrays["heard.bias"]).item()
 
-    assert saved(False, 1, 8) == 8  # a run that kept no mean
-    assert saved(True, 2, 0) == pytest.approx(8 / 2**3)
-    assert saved(True, 4, 0) == pytest.approx(8 / 4**3)
+    assert saved(1, 8) == 8
+    assert saved(2, 0) == pytest.approx(8 / 2**3)
+    assert saved(4, 0) == pytest.approx(8 / 4**3)
 
 
 @pytest.mark.parametrize("recipe", ["denoise", "lead", "music", "taught"])
@@ -162,7 +164,7 @@ def test_each_recipe_makes_a_guide_that_runs(quick, tmp_path, recipe):
     if recipe == "taught":
         stems = separate(HUM + CHORDS, 16000, examples={"hum": HUM}, settings={"taught.guide": guide})
     else:
-        settings = {"learned.guide": guide, "sources": GuideFile.load(guide).sources}
+        settings = {"learned.guide": guide, "sources": Weights.load(guide).sources}
         stems = separate(HUM + CHORDS, 16000, "lead", settings=settings)
     assert all(0 < stem.std() < 1 for stem in stems.values())
 
@@ -193,7 +195,7 @@ def test_the_sources_of_a_mixture_account_for_its_power(tmp_path):
     framing = effects.Framing(50, np.hanning(round(0.064 * RATE)).astype(np.float32))
     mixture = general.AnySources(pools)(np.random.default_rng(0), read_architecture("music"), framing)
     assert mixture.cross.sum(axis=1) == pytest.approx(mixture.power[:, 0], abs=1e-5)
-    assert np.isfinite(mixture.cues).all()
+    assert np.isfinite(mixture.features).all()
 
 
 def test_the_store_keeps_quiet_sound_and_goes_round(tmp_path):

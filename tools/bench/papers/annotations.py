@@ -8,7 +8,7 @@ import numpy as np
 from ....stream.engine.framer import Framer
 from ....stream.engine.stage import Frames, Guide, Hints
 from ....stream.files.audio.reader import open_audio
-from ....stream.separator import Separator, context_of, pipeline_of
+from ....stream.separator import new_engine
 from ...evaluate.scores import bss_eval
 from ..table import print_table
 from ..timing import song
@@ -22,11 +22,11 @@ _SETTINGS = {"guides": [], "nmf.beta": 0, "nmf.exponent": 2, "nmf.trust": 1e6, "
 class _Oracle(Guide):
     def __init__(self, share: np.ndarray, part: float) -> None:
         self.share = share
-        self.known = np.random.default_rng(0).random((len(share), 1, share.shape[2])) < part
+        self.revealed = np.random.default_rng(0).random((len(share), 1, share.shape[2])) < part
 
     def hint(self, frames: Frames, hints: Hints) -> None:
         hops = slice(frames.first, frames.first + len(frames))
-        hints.add(self.share[hops], self.known[hops].astype(np.float32))
+        hints.add(self.share[hops], self.revealed[hops].astype(np.float32))
 
 
 def _songs(audio: Path | None) -> Iterator[tuple[int, np.ndarray]]:
@@ -43,11 +43,13 @@ def _songs(audio: Path | None) -> Iterator[tuple[int, np.ndarray]]:
 
 
 def _sdr(samplerate: int, stems: np.ndarray, part: float) -> float:
-    separator = Separator(samplerate, 1, "lead", settings=_SETTINGS)
+    separator = new_engine(samplerate, 1, "lead", settings=_SETTINGS)
     padded = np.pad(stems, ((0, 0), (0, separator.latency)))
-    grid = context_of(separator).grid
+    grid = separator.context.grid
     power = np.stack([np.concatenate([f.power for f in Framer(grid).push(x[:, None])]) for x in padded], 1)
-    pipeline_of(separator).append(_Oracle((power + 1e-20) / (power + 1e-20).sum(axis=1, keepdims=True), part))
+    separator.pipelines[0].chain.append(
+        _Oracle((power + 1e-20) / (power + 1e-20).sum(axis=1, keepdims=True), part)
+    )
     estimates = np.stack(list(separator.process(padded.sum(axis=0)).values()))[:, separator.latency :]
     return float(np.mean(bss_eval(estimates, stems)[0]))
 

@@ -108,7 +108,7 @@ def _rows(songs: list[np.ndarray]) -> Iterator[list[str]]:
 def compare(songs: Sequence[tuple[int, np.ndarray]]) -> None:
     """`songs` are each a rate and the stems (2, samples), the voice first."""
     resampled = [soxr.resample(stems.T, rate, RATE).T for rate, stems in songs]
-    header = ["Annotator", "Mean squared error", "Less than a constant's by", "Thesis"]
+    header = ["NetworkGuide", "Mean squared error", "Less than a constant's by", "Thesis"]
     print_table(
         f"Lefèvre 2012, 4.4.3: predicted Wiener masks of {len(songs)} songs", header, _rows(resampled)
     )

@@ -17,7 +17,8 @@ from ....core.field.whistles import Tones
 from ....stream.config.job import resolve
 from ....stream.engine.framer import Framer
 from ....stream.engine.grid import Grid, plan
-from ....stream.engine.pipeline import Pipeline
+from ....stream.engine.knowledge import Knowledge
+from ....stream.engine.pipeline import GuideChain, guides_of
 from ....stream.engine.stage import Context
 from ....stream.models.field.finder import CallFinder
 from ....stream.models.hints import HintsAlone
@@ -75,13 +76,14 @@ def draw_cells(mixture: Mixture, grid: Grid, rng: np.random.Generator) -> Cells:
 
 def cues_of(audio: np.ndarray, cells: Cells, context: Context) -> np.ndarray:
     """What the model sees at those cells: (cues, cells)."""
-    grid, pipeline = context.grid, Pipeline(context, HintsAlone())
-    finder = CallFinder(grid, context.job.section("field"), context.ahead - pipeline.delay)
-    late, found = pipeline.delay + finder.delay, np.empty((len(standout.CUES), len(cells.hop)), np.float32)
+    grid = context.grid
+    chain = GuideChain(context, Knowledge(grid, 2, HintsAlone()), list(guides_of(context)))
+    finder = CallFinder(grid, context.job.section("field"), context.ahead - chain.delay)
+    late, found = chain.delay + finder.delay, np.empty((len(standout.CUES), len(cells.hop)), np.float32)
     firsts = np.searchsorted(cells.hop + late, np.arange(len(audio) // grid.hop + late + 1))
     favour, share = np.zeros((2, 1, grid.bands), np.float32)
-    for early in Framer(grid, pipeline.delay).push(np.pad(audio, (0, late * grid.hop))[:, None]):
-        frames, hints = pipeline.hint(early)
+    for early in Framer(grid, chain.delay).push(np.pad(audio, (0, late * grid.hop))[:, None]):
+        frames, hints = chain(early)
         levels, tones = finder.listen(frames.power, hints)
         for t in range(len(frames)):
             hop = slice(t, t + 1)

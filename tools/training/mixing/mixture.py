@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ....core.compile.kernel import C2, F2, I1, kernel
-from ....core.network import features
-from ....core.network.architecture import CUES_INPUT, Architecture
+from ....core.network.architecture import FEATURES_INPUT, Architecture
+from ....core.network.features import FeatureState, extract
+from ....stream.engine.profile import Profile
 from ....stream.engine.stage import Context
-from ....stream.profile import Profile
 from .effects import HOP, Framing
 
 
-class Lesson(NamedTuple):
+class NmfInput(NamedTuple):
     """What the engine's model would be given."""
 
     context: Context
@@ -24,13 +24,13 @@ class Lesson(NamedTuple):
 class Mixture(NamedTuple):
     """Powers are sums over the bins of each cell. A source at its usual level has an energy of 1 a step."""
 
-    cues: np.ndarray  # (steps, cells, columns)
+    features: np.ndarray  # (steps, cells, columns)
     power: np.ndarray  # (steps, 1, cells)
     own: np.ndarray  # (steps, scored sources, cells)
     cross: np.ndarray  # the same: the real part of source × conjugate mixture
     doubt: np.ndarray  # the same: how much of `own` may be the noise of its recording, to keep or to cut
     judged: np.ndarray  # (steps, scored sources, 1): 0 where the truth is not known
-    lesson: Lesson | None = None
+    nmf_input: NmfInput | None = None
 
 
 @kernel
@@ -54,12 +54,12 @@ def products(a: np.ndarray, b: np.ndarray, edges: np.ndarray) -> np.ndarray:
     return sums
 
 
-def cues_of(total: np.ndarray, network: Architecture, framing: Framing) -> np.ndarray:
+def features_of(total: np.ndarray, network: Architecture, framing: Framing) -> np.ndarray:
     """From a spectrum (steps, bins). Any extra columns are left at zero."""
-    cues = np.zeros((framing.steps, *network.layers[CUES_INPUT].size), np.float32)
-    listener = features.Listener.at_rest(network.cells, HOP, len(framing.window))
-    features.extract(total[:, None], 0, listener, cues)
-    return cues
+    features = np.zeros((framing.steps, *network.layers[FEATURES_INPUT].size), np.float32)
+    state = FeatureState.at_rest(network.cells, HOP, len(framing.window))
+    extract(total[:, None], 0, state, features)
+    return features
 
 
 def mixture_of(
@@ -70,7 +70,7 @@ def mixture_of(
     own = np.stack([products(part, part, edges) for part in scored], axis=1)
     cross = np.stack([products(part, total, edges) for part in scored], axis=1)
     return Mixture(
-        cues_of(total, network, framing),
+        features_of(total, network, framing),
         products(total, total, edges)[:, None],
         own,
         cross,

@@ -9,14 +9,14 @@ import numpy as np
 from ....core.network.architecture import Architecture
 from ....stream.config.job import resolve
 from ....stream.engine.grid import example_grid
+from ....stream.engine.profile import Profile
 from ....stream.engine.stage import Context
-from ....stream.profile import Profile
 from ..data.store import RATE, Recording
 from . import effects
 from .close_up import add_breaths, add_treble, late_start, remove_rumble
 from .effects import Framing, Pool, Random, gain, one_of, pick, set_level
-from .mixture import Lesson, Mixture, mixture_of
-from .pupils import band_powers, profile_of
+from .mixture import Mixture, NmfInput, mixture_of
+from .nmf_inputs import band_powers, profile_of
 
 _MOST_DOUBT = 4e-3  # of the voice's energy
 _FLOOR_MARGIN = 4.0  # a cell of noise seldom lies further above its mean
@@ -176,4 +176,4 @@ class VoiceInNoise:
             _profile(rng, example * microphone, other, framing.hertz) if given else None
             for example, other, given in zip(examples, (noise * microphone, voice), taught, strict=True)
         ]
-        return mixture._replace(lesson=Lesson(_context(), band_powers(total, _context()), profiles))
+        return mixture._replace(nmf_input=NmfInput(_context(), band_powers(total, _context()), profiles))

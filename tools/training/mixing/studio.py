@@ -12,7 +12,7 @@ from ..data.backing_vocals import VOICES
 from ..data.store import RATE, Recording
 from . import effects
 from .effects import HOP, Framing, Pool, Random, gain, one_of, pick
-from .mixture import Mixture, cues_of, products
+from .mixture import Mixture, features_of, products
 
 SOURCES = ("vocals", "soloist", "drums", "bass", "other")
 
@@ -175,6 +175,6 @@ class Studio:
         for source, stem in scored.items():
             own[:, source], cross[:, source] = products(stem, stem, edges), products(stem, total, edges)
         power = products(total, total, edges)[:, None]
-        if rng.random() < 0.12:  # only the cues fall, so that the quiet part counts in full
+        if rng.random() < 0.12:  # only the features fall, so that the quiet part counts in full
             total *= effects.drop(rng, framing.steps)
-        return Mixture(cues_of(total, network, framing), power, own, cross, np.zeros_like(own), judged)
+        return Mixture(features_of(total, network, framing), power, own, cross, np.zeros_like(own), judged)

@@ -26,24 +26,24 @@ def _put(row: Any, n: int, value: Any) -> None:
 
 @overload(_get)
 def _get_for(row: Any, n: Any) -> Any:
-    def brain(row: Any, n: Any) -> Any:
+    def bf16(row: Any, n: Any) -> Any:
         return np.uint32(np.uint32(row[n]) << np.uint32(16)).view(np.float32)
 
     def single(row: Any, n: Any) -> Any:
         return row[n]
 
-    return brain if row.dtype == numba.uint16 else single
+    return bf16 if row.dtype == numba.uint16 else single
 
 
 @overload(_put)
 def _put_for(row: Any, n: Any, value: Any) -> Any:
-    def brain(row: Any, n: Any, value: Any) -> None:
+    def bf16(row: Any, n: Any, value: Any) -> None:
         row[n] = np.uint32(np.float32(value).view(np.uint32) + np.uint32(0x8000)) >> np.uint32(16)
 
     def single(row: Any, n: Any, value: Any) -> None:
         row[n] = value
 
-    return brain if row.dtype == numba.uint16 else single
+    return bf16 if row.dtype == numba.uint16 else single
 
 
 def _flat(tensor: Tensor) -> np.ndarray:
@@ -74,12 +74,14 @@ def _finish(out: np.ndarray, bias: np.ndarray, floor: np.float32) -> None:
 
 
 @_loop
-def _finish_backward(out: np.ndarray, floor: Any, blame: np.ndarray, by_sum: np.ndarray, sums: Any) -> None:
+def _finish_backward(
+    out: np.ndarray, floor: Any, grad_output: np.ndarray, grad_sum: np.ndarray, sums: Any
+) -> None:
     for clip in range(out.shape[0]):
         for t in range(out.shape[1]):
-            y, by_y, passed = out[clip, t], blame[clip, t], by_sum[clip, t]
+            y, grad_y, passed = out[clip, t], grad_output[clip, t], grad_sum[clip, t]
             for n in range(len(sums)):
-                value = _get(by_y, n)
+                value = _get(grad_y, n)
                 value = value if _get(y, n) > floor else _ZERO
                 _put(passed, n, value)
                 sums[n] += value
@@ -98,13 +100,13 @@ class Dense(torch.autograd.Function):
         return out
 
     @staticmethod
-    def backward(context: Any, *blame: Tensor) -> Any:
+    def backward(context: Any, *grad_output: Tensor) -> Any:
         (x, matrix, bias, out), wanted = context.saved_tensors, context.needs_input_grad
-        by_sum, sums = torch.empty_like(out), np.zeros(out[0, 0].numel(), np.float32)
-        _finish_backward(_flat(out), context.floor, _flat(blame[0].contiguous()), _flat(by_sum), sums)
-        by_x = by_sum @ matrix.T if wanted[0] else None
-        by_matrix = (_table(x).T @ _table(by_sum)).float()
-        return by_x, by_matrix, _untiled(sums, bias), by_sum if wanted[3] else None, None
+        grad_sum, sums = torch.empty_like(out), np.zeros(out[0, 0].numel(), np.float32)
+        _finish_backward(_flat(out), context.floor, _flat(grad_output[0].contiguous()), _flat(grad_sum), sums)
+        grad_x = grad_sum @ matrix.T if wanted[0] else None
+        grad_matrix = (_table(x).T @ _table(grad_sum)).float()
+        return grad_x, grad_matrix, _untiled(sums, bias), grad_sum if wanted[3] else None, None
 
 
 @_loop
@@ -128,26 +130,26 @@ def _remember(inputs: Any, rates: Any, news: Any, biases: Any, states: Any, out:
 
 
 @_loop
-def _remember_backward(rates: Any, news: Any, out: Any, blame: Any, by_input: Any, sums: Any) -> None:
+def _remember_backward(rates: Any, news: Any, out: Any, grad_output: Any, grad_input: Any, sums: Any) -> None:
     """Turns the slopes in `rates` and `news` into gradients."""
     rate_sums, news_sums = sums
     for clip in range(out.shape[0]):
         carried = np.zeros(len(rate_sums), np.float32)
         for t in range(out.shape[1] - 1, -1, -1):
-            y, by_y, by_x = out[clip, t], blame[clip, t], by_input[clip, t]
+            y, grad_y, grad_x = out[clip, t], grad_output[clip, t], grad_input[clip, t]
             rate, new = rates[clip, t], news[clip, t]
             for n in range(len(carried)):
-                value = _get(by_y, n)
+                value = _get(grad_y, n)
                 value = value if _get(y, n) > 0 else _ZERO
-                _put(by_x, n, value)
+                _put(grad_x, n, value)
                 carried[n] += value
             for n in range(len(carried)):
-                by_rate, by_new = carried[n] * _get(rate, n), carried[n] * _get(new, n)
-                _put(rate, n, by_rate)
-                _put(new, n, by_new)
-                rate_sums[n] += by_rate
-                news_sums[n] += by_new
-                carried[n] -= by_new
+                grad_rate, grad_new = carried[n] * _get(rate, n), carried[n] * _get(new, n)
+                _put(rate, n, grad_rate)
+                _put(new, n, grad_new)
+                rate_sums[n] += grad_rate
+                news_sums[n] += grad_new
+                carried[n] -= grad_new
 
 
 class Memory(torch.autograd.Function):
@@ -163,15 +165,15 @@ class Memory(torch.autograd.Function):
         return out
 
     @staticmethod
-    def backward(context: Any, *blame: Tensor) -> Any:
+    def backward(context: Any, *grad_output: Tensor) -> Any:
         x, out, rates, news, *matrices, bias = context.saved_tensors
-        by_x, sums = torch.empty_like(x), tuple(np.zeros((2, x[0, 0].numel()), np.float32))
-        _remember_backward(*map(_flat, (rates, news, out, blame[0].contiguous(), by_x)), sums)
-        by_weight = []
-        for by_part, matrix, summed in zip((rates, news), matrices, sums, strict=True):
-            _table(by_x).addmm_(_table(by_part), matrix.T)
-            by_weight += [(_table(x).T @ _table(by_part)).float(), _untiled(summed, bias)]
-        return by_x, None, *by_weight
+        grad_x, sums = torch.empty_like(x), tuple(np.zeros((2, x[0, 0].numel()), np.float32))
+        _remember_backward(*map(_flat, (rates, news, out, grad_output[0].contiguous(), grad_x)), sums)
+        grad_weight = []
+        for grad_part, matrix, summed in zip((rates, news), matrices, sums, strict=True):
+            _table(grad_x).addmm_(_table(grad_part), matrix.T)
+            grad_weight += [(_table(x).T @ _table(grad_part)).float(), _untiled(summed, bias)]
+        return grad_x, None, *grad_weight
 
 
 @_loop
@@ -191,24 +193,24 @@ def _look_ahead(values: Any, weights: Any, offsets: Any, out: Any) -> None:
 
 @_loop
 def _look_ahead_backward(
-    values: Any, weights: Any, offsets: Any, blame: Any, by_value: Any, sums: Any
+    values: Any, weights: Any, offsets: Any, grad_output: Any, grad_value: Any, sums: Any
 ) -> None:
     steps, total = values.shape[1], np.empty(values.shape[2], np.float32)
     for clip in range(len(values)):
         for t in range(steps):
             total[:] = 0
-            x, by_x = values[clip, t], by_value[clip, t]
+            x, grad_x = values[clip, t], grad_value[clip, t]
             for tap in range(len(offsets)):
                 weight, summed = weights[tap], sums[tap]
                 for reader in range(
                     max(t - offsets[tap], 0), steps if t == steps - 1 else t - offsets[tap] + 1
                 ):
-                    by_y = blame[clip, reader]
+                    grad_y = grad_output[clip, reader]
                     for n in range(len(total)):
-                        total[n] += weight[n] * _get(by_y, n)
-                        summed[n] += _get(x, n) * _get(by_y, n)
+                        total[n] += weight[n] * _get(grad_y, n)
+                        summed[n] += _get(x, n) * _get(grad_y, n)
             for n in range(len(total)):
-                _put(by_x, n, total[n])
+                _put(grad_x, n, total[n])
 
 
 class Ahead(torch.autograd.Function):
@@ -222,11 +224,11 @@ class Ahead(torch.autograd.Function):
         return out
 
     @staticmethod
-    def backward(context: Any, *blame: Tensor) -> Any:
+    def backward(context: Any, *grad_output: Tensor) -> Any:
         (x,) = context.saved_tensors
-        by_x, sums = torch.empty_like(x), np.zeros_like(context.plan[0])
-        _look_ahead_backward(_flat(x), *context.plan, _flat(blame[0].contiguous()), _flat(by_x), sums)
-        return by_x, torch.from_numpy(sums).view(len(sums), *x.shape[2:]).sum(1), None
+        grad_x, sums = torch.empty_like(x), np.zeros_like(context.plan[0])
+        _look_ahead_backward(_flat(x), *context.plan, _flat(grad_output[0].contiguous()), _flat(grad_x), sums)
+        return grad_x, torch.from_numpy(sums).view(len(sums), *x.shape[2:]).sum(1), None
 
 
 @_loop
@@ -241,19 +243,19 @@ def _gather(values: Any, rows: Any, width: int, out: Any) -> None:
 
 
 @_loop
-def _scatter(blame: Any, rows: Any, width: int, by_value: Any) -> None:
-    total = np.empty(by_value.shape[2], np.float32)
-    for clip in range(blame.shape[0]):
-        for t in range(blame.shape[1]):
-            by_y, by_x = blame[clip, t], by_value[clip, t]
+def _scatter(grad_output: Any, rows: Any, width: int, grad_value: Any) -> None:
+    total = np.empty(grad_value.shape[2], np.float32)
+    for clip in range(grad_output.shape[0]):
+        for t in range(grad_output.shape[1]):
+            grad_y, grad_x = grad_output[clip, t], grad_value[clip, t]
             total[:] = 0
             for number in range(len(rows)):
                 if rows[number] >= 0:
                     source, target = np.uint64(rows[number] * width), np.uint64(number * width)
                     for n in range(np.uint64(width)):
-                        total[source + n] += _get(by_y, target + n)
+                        total[source + n] += _get(grad_y, target + n)
             for n in range(len(total)):
-                _put(by_x, n, total[n])
+                _put(grad_x, n, total[n])
 
 
 class Gather(torch.autograd.Function):
@@ -267,7 +269,7 @@ class Gather(torch.autograd.Function):
         return out
 
     @staticmethod
-    def backward(context: Any, *blame: Tensor) -> Any:
-        by_x = blame[0].new_empty(context.shape)
-        _scatter(_flat(blame[0].contiguous()), context.rows, context.shape[3], _flat(by_x))
-        return by_x, None
+    def backward(context: Any, *grad_output: Tensor) -> Any:
+        grad_x = grad_output[0].new_empty(context.shape)
+        _scatter(_flat(grad_output[0].contiguous()), context.rows, context.shape[3], _flat(grad_x))
+        return grad_x, None

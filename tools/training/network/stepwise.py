@@ -1,6 +1,6 @@
 """Dense and memory layers of many rows, in float32, worked through one step at a time.
 
-A step's table stays in the first-level cache from its product to its rectifier, and from its blame to both
+A step's table stays in the first-level cache from its product to its rectifier, and from its grad_output to both
 its gradients. With such narrow matrices, BLAS spends about a third of its time on copies.
 """
 
@@ -66,36 +66,44 @@ def _dense(x: F3, matrix: F2, bias: F2, plus: F3, relu: bool, work: F2, out: F3)
 
 
 @kernel
-def _rectify_blame(blame: F1, out: F1, passed: F1) -> None:
+def _relu_backward(grad_output: F1, out: F1, passed: F1) -> None:
     for n in range(len(passed)):
-        value = blame[n]
+        value = grad_output[n]
         passed[n] = value if out[n] > 0 else np.float32(0)
 
 
 @kernel
 def _dense_backward(
-    x: F3, turned: F2, out: F3, blame: F3, by_sum: F3, by_x: F3, by_matrix: F2, by_bias: F2, work: F3
+    x: F3,
+    turned: F2,
+    out: F3,
+    grad_output: F3,
+    grad_sum: F3,
+    grad_x: F3,
+    grad_matrix: F2,
+    grad_bias: F2,
+    work: F3,
 ) -> None:
-    """`out` has no steps without a rectifier, `by_x` none if unwanted, and `by_sum` one if only a scratch."""
-    rows, depth, width = x.shape[1], x.shape[2], blame.shape[2]
-    wide = work[0].reshape(-1)[: by_bias.size].reshape(by_bias.shape)
+    """`out` has no steps without a rectifier, `grad_x` none if unwanted, and `grad_sum` one if only a scratch."""
+    rows, depth, width = x.shape[1], x.shape[2], grad_output.shape[2]
+    wide = work[0].reshape(-1)[: grad_bias.size].reshape(grad_bias.shape)
     back = work[1].reshape(-1)[: rows * turned.shape[1]].reshape(rows, turned.shape[1])
     zero = work[2, :1]
     for t in range(len(x)):
-        passed = blame[t]
+        passed = grad_output[t]
         if len(out):
-            passed = by_sum[min(t, len(by_sum) - 1)]
-            _rectify_blame(blame[t].reshape(-1), out[t].reshape(-1), passed.reshape(-1))
+            passed = grad_sum[min(t, len(grad_sum) - 1)]
+            _relu_backward(grad_output[t].reshape(-1), out[t].reshape(-1), passed.reshape(-1))
         if width < wide.shape[1]:
             _copy_columns(passed, wide)
             passed = wide
-        _add(passed.reshape(-1), by_bias.reshape(-1))
-        affine(x[t].reshape(-1), 1, depth, passed, by_matrix, False, by_matrix)
-        if len(by_x):
-            target = by_x[t] if depth == back.shape[1] else back
+        _add(passed.reshape(-1), grad_bias.reshape(-1))
+        affine(x[t].reshape(-1), 1, depth, passed, grad_matrix, False, grad_matrix)
+        if len(grad_x):
+            target = grad_x[t] if depth == back.shape[1] else back
             affine(passed.reshape(-1), passed.shape[1], 1, turned, zero, False, target)
             if depth < back.shape[1]:
-                _copy_columns(back, by_x[t])
+                _copy_columns(back, grad_x[t])
 
 
 _NO_STEPS = np.empty((0, 1, 1), np.float32)
@@ -117,26 +125,26 @@ class Dense(torch.autograd.Function):
         return out
 
     @staticmethod
-    def backward(context: Any, *blame: Tensor) -> Any:
+    def backward(context: Any, *grad_output: Tensor) -> Any:
         (x, matrix, bias, out), wanted = context.saved_tensors, context.needs_input_grad
-        (depth, width), rows, by_out = matrix.shape, x.shape[2], blame[0]
-        by_sum = by_out if out is None else torch.empty_like(out if wanted[3] else out[:1, :1])
-        by_x = torch.empty_like(x) if wanted[0] else None
-        by_matrix, by_bias = _room(depth, width), _room(rows, width)
+        (depth, width), rows, grad_out = matrix.shape, x.shape[2], grad_output[0]
+        grad_sum = grad_out if out is None else torch.empty_like(out if wanted[3] else out[:1, :1])
+        grad_x = torch.empty_like(x) if wanted[0] else None
+        grad_matrix, grad_bias = _room(depth, width), _room(rows, width)
         _dense_backward(
             _steps(x),
             _wide(matrix.T),
             _NO_STEPS if out is None else _steps(out),
-            _steps(by_out),
-            _NO_STEPS if out is None else _steps(by_sum),
-            _NO_STEPS if by_x is None else _steps(by_x),
-            by_matrix,
-            by_bias,
+            _steps(grad_out),
+            _NO_STEPS if out is None else _steps(grad_sum),
+            _NO_STEPS if grad_x is None else _steps(grad_x),
+            grad_matrix,
+            grad_bias,
             aligned((3, rows, padded(max(depth, width)))),
         )
-        by_plus = by_sum.sum_to_size(*x.shape[:2], context.added_rows, width) if wanted[3] else None
-        by_weights, by_rows = (torch.from_numpy(table[:, :width]) for table in (by_matrix, by_bias))
-        return by_x, by_weights.contiguous(), by_rows.sum_to_size(bias.shape), by_plus, None
+        grad_plus = grad_sum.sum_to_size(*x.shape[:2], context.added_rows, width) if wanted[3] else None
+        grad_weights, grad_rows = (torch.from_numpy(table[:, :width]) for table in (grad_matrix, grad_bias))
+        return grad_x, grad_weights.contiguous(), grad_rows.sum_to_size(bias.shape), grad_plus, None
 
 
 @kernel
@@ -163,35 +171,43 @@ def _remember(x: F3, matrices: F3, biases: F3, states: F2, slopes: F3, out: F3) 
 
 
 @kernel
-def _carry_blame(passed: F1, rate: F1, new: F1, carried: F1, by_rate: F1, by_new: F1) -> None:
+def _carry_blame(passed: F1, rate: F1, new: F1, carried: F1, grad_rate: F1, grad_new: F1) -> None:
     for n in range(len(carried)):
         carried[n] += passed[n]
     for n in range(len(carried)):
-        by_rate[n] = carried[n] * rate[n]
+        grad_rate[n] = carried[n] * rate[n]
     for n in range(len(carried)):
-        by_new[n] = carried[n] * new[n]
-        carried[n] -= by_new[n]
+        grad_new[n] = carried[n] * new[n]
+        carried[n] -= grad_new[n]
 
 
 @kernel
 def _remember_backward(
-    x: F3, steps: int, turned: F3, slopes: F3, out: F3, blame: F3, by_x: F3, by_matrices: F3, work: F3
+    x: F3,
+    steps: int,
+    turned: F3,
+    slopes: F3,
+    out: F3,
+    grad_output: F3,
+    grad_x: F3,
+    grad_matrices: F3,
+    work: F3,
 ) -> None:
     """`work` holds this step's two blames, their sums over all steps, and what is carried back."""
     width, carried = x.shape[2], work[4].reshape(-1)
-    by_rate, by_new = work[0].reshape(-1), work[1].reshape(-1)
+    grad_rate, grad_new = work[0].reshape(-1), work[1].reshape(-1)
     for t in range(len(x) - 1, -1, -1):
         if t % steps == steps - 1:
             carried[:] = 0
-        passed = by_x[t].reshape(-1)
-        _rectify_blame(blame[t].reshape(-1), out[t].reshape(-1), passed)
+        passed = grad_x[t].reshape(-1)
+        _relu_backward(grad_output[t].reshape(-1), out[t].reshape(-1), passed)
         rate, new = slopes[2 * t].reshape(-1), slopes[2 * t + 1].reshape(-1)
-        _carry_blame(passed, rate, new, carried, by_rate, by_new)
+        _carry_blame(passed, rate, new, carried, grad_rate, grad_new)
         for part in range(2):
             own = work[part]
             _add(own.reshape(-1), work[2 + part].reshape(-1))
-            affine(own.reshape(-1), width, 1, turned[part], by_x[t], False, by_x[t])
-            affine(x[t].reshape(-1), 1, width, own, by_matrices[part], False, by_matrices[part])
+            affine(own.reshape(-1), width, 1, turned[part], grad_x[t], False, grad_x[t])
+            affine(x[t].reshape(-1), 1, width, own, grad_matrices[part], False, grad_matrices[part])
 
 
 class Memory(torch.autograd.Function):
@@ -206,15 +222,15 @@ class Memory(torch.autograd.Function):
         return out
 
     @staticmethod
-    def backward(context: Any, *blame: Tensor) -> Any:
+    def backward(context: Any, *grad_output: Tensor) -> Any:
         x, matrices, *kept = context.saved_tensors
-        by_x, by_matrices, work = (
+        grad_x, grad_matrices, work = (
             torch.empty_like(x),
             torch.zeros_like(matrices),
             x.new_zeros(5, *x.shape[2:]),
         )
         turned, (slopes, out) = matrices.mT.contiguous().numpy(), map(_steps, kept)
-        blames = (_steps(blame[0]), _steps(by_x), by_matrices.numpy())
+        blames = (_steps(grad_output[0]), _steps(grad_x), grad_matrices.numpy())
         _remember_backward(_steps(x), x.shape[1], turned, slopes, out, *blames, work.numpy())
-        by_biases = work[2:4].sum(1, keepdim=True)
-        return by_x, None, by_matrices[0], by_biases[0], by_matrices[1], by_biases[1]
+        grad_biases = work[2:4].sum(1, keepdim=True)
+        return grad_x, None, grad_matrices[0], grad_biases[0], grad_matrices[1], grad_biases[1]

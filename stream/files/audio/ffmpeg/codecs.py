@@ -10,7 +10,7 @@ import numpy as np
 
 from ....errors import InputError
 from .. import speakers
-from ..formats import Target
+from ..formats import Target, mpeg_bit_rate
 from ..reader import Reader
 from ..resampling import resample
 
@@ -37,6 +37,7 @@ _LAYOUTS = {
 }
 _ANY_CHANNELS = ("pcm", "opus")
 _BITS_PER_CHANNEL = {"aac": 96_000, "opus": 80_000, "wmav2": 96_000, "ac3": 96_000, "eac3": 96_000}
+_LEAST_BITS_PER_CHANNEL, _MOST_BITS_A_SAMPLE = 24_000, 3.7
 _OPUS_RATE = 48_000
 _TRIAL_FRAMES = 2**13
 
@@ -68,12 +69,21 @@ def _rate(target: Target, codec: Any, samplerate: int) -> int:
 
 
 def _bit_rate(target: Target, samplerate: int, channels: int) -> int:
-    if target.codec in ("mp2", "mp3"):  # they take only a few
-        return 64_000 if samplerate < 16_000 else 128_000 if samplerate < 32_000 or channels == 1 else 256_000
+    """The input's own as nearly as the codec allows, or else a usual one."""
+    if target.codec in ("mp2", "mp3"):
+        usual = (
+            64_000 if samplerate < 16_000 else 128_000 if samplerate < 32_000 or channels == 1 else 256_000
+        )
+        return mpeg_bit_rate(target.codec, target.bit_rate or usual, samplerate)
     usual = _BITS_PER_CHANNEL.get(target.codec, 0) * channels
     if target.codec in ("ac3", "eac3"):
-        return min(usual, 448_000)
-    return min(max(usual, target.bit_rate), usual * 2, 4 * samplerate * channels)
+        return target.bit_rate or min(usual, 448_000)
+    # AAC's encoder may never end when it is asked for more bits than it can spend.
+    least, most = (
+        _LEAST_BITS_PER_CHANNEL * channels,
+        min(250_000, _MOST_BITS_A_SAMPLE * samplerate) * channels,
+    )
+    return round(min(max(target.bit_rate or usual, least), most)) if usual else 0
 
 
 class Encoder:

@@ -14,7 +14,7 @@ from .....core.compile.kernel import F2
 from ....errors import InputError
 from ..joins import after_tags
 from ..metadata.record import Metadata
-from ..source import CUT_SHORT, DAMAGED, Blocks, Form, Source, check_track
+from ..source import CHANGES, CUT_SHORT, DAMAGED, Blocks, Form, Source, check_track
 from ..speakers import sort_channels
 from .clock import Clock, Piece
 from .demuxer import Demuxer, Unreadable, start_of
@@ -28,7 +28,6 @@ _STATE_LENGTHS = ("mov", "matroska", "caf", "wv", "tta", "ape", "flac")  # other
 _STATE_TIMES = ("mov", "matroska", "mpegts", "mpeg", "flv", "asf", "flac")
 _MOST_TRACKS_LISTED = 16
 _BROKEN_CLOCK = "its timestamps are damaged or start afresh; the sound may be out of step from there on"
-_CHANGES = "its sample rate or channels change on the way; all of it is converted to one format"
 
 
 def _speakers(layout: Any) -> tuple[int, list[int] | None]:
@@ -51,9 +50,9 @@ def _describe(stream: Any) -> str:
     return ", ".join(fact for fact in facts if fact != "und")
 
 
-def _track_note(tracks: list[Any]) -> str:
+def _track_note(tracks: list[Any], chosen: int) -> str:
     listed = "; ".join(f"{n}: {_describe(track)}" for n, track in enumerate(tracks[:_MOST_TRACKS_LISTED], 1))
-    return f"it has {len(tracks)} audio tracks ({listed}); reading track 1, and --track N separates another"
+    return f"it has {len(tracks)} audio tracks ({listed}); reading track {chosen}, and --track N separates another"
 
 
 def _form(demuxer: Demuxer, stream: Any, first: Any) -> Form:
@@ -63,7 +62,14 @@ def _form(demuxer: Demuxer, stream: Any, first: Any) -> Form:
     if name == "pcm" or (codec.lossless and not (codec.lossy and first.format.name.startswith("flt"))):
         is_24 = first.format.name.startswith("s32") and "32" not in codec.name
         bits = 24 if is_24 else min(max(width, 16), 32)
-    return Form(demuxer.name, name, bits, stream.bit_rate or 0, bool(demuxer.pictures))
+    is_alone = len(demuxer.container.streams) == 1
+    return Form(
+        demuxer.name,
+        name,
+        bits,
+        stream.bit_rate or (demuxer.container.bit_rate or 0) * is_alone,
+        bool(demuxer.pictures),
+    )
 
 
 def _samples(frame: Any) -> F2:
@@ -105,7 +111,8 @@ class _Media(Source):
         """Learns the track's format from its first frame, as headers can be wrong. Gives all its frames."""
         if not demuxer.tracks:
             raise InputError("holds no audio")
-        self.tracks, self._index = len(demuxer.tracks), (track or 1) - 1
+        self.tracks, self.track = len(demuxer.tracks), track or demuxer.default_track
+        self._index = self.track - 1
         check_track(track, self.tracks)
         stream = demuxer.tracks[self._index]
         if not stream.codec_context:
@@ -125,7 +132,7 @@ class _Media(Source):
         if end := self._stated or (demuxer.container.duration or 0) / av.time_base + self._zero:
             self.expected = max(0, round((end - self._zero) * self.samplerate)) or None
         if self.tracks > 1 and track is None:
-            self.notes.append(_track_note(demuxer.tracks))
+            self.notes.append(_track_note(demuxer.tracks, self.track))
         return chain([first], frames) if first else frames
 
     @staticmethod
@@ -180,7 +187,7 @@ class _Media(Source):
                 changed = (frame.sample_rate, frame.layout.nb_channels) != (self.samplerate, self.channels)
                 if changed or frame.format.name.startswith("s64"):
                     converter = av.AudioResampler("flt", self._layout, self.samplerate)
-                self.notes += [_CHANGES] * (changed and _CHANGES not in self.notes)
+                self.notes += [CHANGES] * (changed and CHANGES not in self.notes)
             is_timed = frame.time is not None and (self._follows_clock or not number)
             time = round((frame.time - self._zero) * self.samplerate) if is_timed else None
             try:

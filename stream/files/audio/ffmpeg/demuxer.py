@@ -1,8 +1,9 @@
 """Opens a file or a pipe with FFmpeg, and gives its packets with times that run on without a break."""
 
-import os
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from contextlib import ExitStack
+from functools import cache
+from typing import Any, BinaryIO
 
 import av
 from av.stream import Discard, Disposition
@@ -12,6 +13,18 @@ from ....errors import InputError
 _BACKWARD_SECONDS = 0.5
 _FORWARD_SECONDS = 10.0
 _MOST_ERRORS = 100  # in a row
+_PLAYLISTS = (
+    "concat",
+    "dash",
+    "hls",
+    "imf",
+    "mlv",
+    "sdp",
+    "vobsub",
+    "webm_dash_manifest",
+)  # they name other files
+# Tags in an unknown encoding keep their bytes. PyAV 19 does so unasked.
+RAW_TAGS: dict[str, Any] = {"metadata_errors": "surrogateescape"} if av.__version__.startswith("18.") else {}
 
 
 class Unreadable(InputError):
@@ -19,9 +32,13 @@ class Unreadable(InputError):
         super().__init__(message)
 
 
-def url_of(path: str | os.PathLike[str]) -> str:
-    """Without the prefix, a colon in the name would choose a protocol."""
-    return f"file:{os.path.abspath(path)}"
+@cache
+def _self_contained_formats() -> str:
+    readers = (av.ContainerFormat(name) for name in av.formats_available)
+    names = [
+        each.name for each in readers if each.is_input and not av.ContainerFormat(each.name, "r").no_file
+    ]
+    return ",".join(name for name in names if name not in _PLAYLISTS)
 
 
 def is_cover(stream: Any) -> bool:
@@ -33,7 +50,7 @@ def start_of(stream: Any) -> float | None:
 
 
 class _Feed:
-    """PyAV would lose a Ctrl-C that comes while it reads, and take it for the end of the pipe."""
+    """PyAV would lose a Ctrl-C or a failure that comes while it reads, and take it for the end."""
 
     def __init__(self, read_some: Callable[[int], bytes]) -> None:
         self._read_some = read_some
@@ -47,25 +64,39 @@ class _Feed:
             return b""
 
 
+class _FileFeed(_Feed):
+    def __init__(self, file: BinaryIO) -> None:
+        super().__init__(file.read)
+        self._file, self.tell = file, file.tell
+
+    def seek(self, offset: int, whence: int) -> int:
+        try:
+            return self._file.seek(offset, whence)
+        except (OSError, ValueError):  # a damaged file may point anywhere
+            return -1
+
+
 class Demuxer:
-    """`origin` is a path, or a function that reads a pipe.
+    """`origin` is a path, an open file, or a function that reads a pipe. FFmpeg itself may open nothing.
 
     `damaged` is set once a packet is lost. `covers` fills with cover art, by stream, as packets are read.
     """
 
-    def __init__(self, origin: str | Callable[[int], bytes]) -> None:
-        self._feed = None if isinstance(origin, str) else _Feed(origin)
-        # The whitelist keeps a playlist from sending FFmpeg to the network.
-        options = {"protocol_whitelist": "none" if self._feed else "file"}
-        target: Any = url_of(origin) if isinstance(origin, str) else self._feed
-        try:
-            self.container: Any = av.open(
-                target, "r", container_options=options, metadata_errors="surrogateescape"
-            )
-        except av.FFmpegError:
-            raise Unreadable from None
-        finally:
-            self._check_feed()
+    def __init__(self, origin: str | BinaryIO | Callable[[int], bytes]) -> None:
+        options = {"protocol_whitelist": "none", "format_whitelist": _self_contained_formats()}
+        with ExitStack() as stack:
+            if isinstance(origin, str):
+                origin = stack.enter_context(open(origin, "rb", buffering=0))
+            self._feed = _Feed(origin) if callable(origin) else _FileFeed(origin)
+            try:
+                self.container: Any = stack.enter_context(
+                    av.open(self._feed, "r", container_options=options, **RAW_TAGS)
+                )
+            except av.FFmpegError:
+                raise Unreadable from None
+            finally:
+                self._check_feed()
+            self._stack = stack.pop_all()
         self.name: str = self.container.format.name.split(",")[0]
         self.tracks = list(self.container.streams.audio)
         self.pictures = [stream for stream in self.container.streams.video if not is_cover(stream)]
@@ -75,8 +106,15 @@ class Demuxer:
         self.covers = {stream.index: b"" for stream in self.container.streams if is_cover(stream)}
 
     def _check_feed(self) -> None:
-        if self._feed and self._feed.failure:
+        if self._feed.failure:
             raise self._feed.failure
+
+    @property
+    def default_track(self) -> int:
+        """The one that a player plays, counted from 1."""
+        return next(
+            (n for n, track in enumerate(self.tracks, 1) if track.disposition & Disposition.default), 1
+        )
 
     @property
     def zero(self) -> float | None:
@@ -112,20 +150,19 @@ class Demuxer:
                     elif packet.size or (packet.stream.type == "video" and packet.dts is not None):
                         errors = 0
                         yield packet
+                self._check_feed()
                 return
             except IndexError:  # PyAV trips at the end, over a stream that began after the file was opened
                 return
-            except av.FFmpegError as fault:
+            except av.FFmpegError:
                 self._check_feed()
-                if isinstance(fault, OSError) and not self._feed:
-                    raise
                 self.damaged, errors = True, errors + 1
 
     def __enter__(self) -> "Demuxer":
         return self
 
     def __exit__(self, *_: object) -> None:
-        self.container.close()
+        self._stack.close()
 
 
 def _without_jumps(packets: Iterator[Any]) -> Iterator[Any]:

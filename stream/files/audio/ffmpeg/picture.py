@@ -1,14 +1,26 @@
-"""Copies a video's picture, subtitles and their fonts into a stem, packet for packet."""
+"""Copies a video's picture, other audio tracks, subtitles and fonts into a stem, packet for packet."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any
 
+import av
+
 from ..formats import Cut
+from .codecs import Encoder
 from .demuxer import Demuxer, is_cover, shift_packet
 from .tags import MP4_FAMILY
 
 _MATROSKA = ("matroska", "webm")
+_PRIMING_SECONDS = 0.03  # sound before time zero that a decoder needs
+_FACTS = {
+    "its Dolby Vision": "dovi",
+    "its 360° projection": "spherical",
+    "its 3D layout": "stereo ?3d: (?!2D)",
+    "its rotation": "(3x3 )?display ?matrix: rotation of (?!-?0.00)",
+    "its timecode": "timecode",
+}
 _OWN_TAGS = ("language", "title", "filename", "mimetype", "alpha_mode", "stereo_mode")
 
 
@@ -22,6 +34,17 @@ def shown_at(packet: Any) -> float:
 
 def decoded_at(packet: Any) -> float:
     return _seconds(packet, packet.pts if packet.dts is None else packet.dts)
+
+
+def viewing_facts(demuxer: Demuxer) -> set[str]:
+    """Which of `_FACTS` a video states. PyAV 18 shows them only in FFmpeg's description of the file."""
+    level = av.logging.get_level()
+    av.logging.set_level(av.logging.INFO)
+    try:
+        description = demuxer.container.dumps_format()
+    finally:
+        av.logging.set_level(level)
+    return {fact for fact, sign in _FACTS.items() if re.search(rf"(?im)^ +{sign}", description)}
 
 
 def _last_keyframes(path: str, time: float) -> dict[int, tuple[int, float]]:
@@ -64,6 +87,8 @@ class Picture:
         copy = self._output.add_stream_from_template(stream, opaque=True)
         copy.disposition = stream.disposition.value
         copy.metadata.update({key: text for key, text in stream.metadata.items() if key.lower() in _OWN_TAGS})
+        if stream.type == "video" and (rate := stream.average_rate or stream.guessed_rate):
+            copy.codec_context.framerate = rate  # a timecode track counts in it
         if stream.type == "video" and (shape := stream.sample_aspect_ratio):
             # PyAV cannot give Matroska a shape of its own, so there only the codec's counts.
             if (
@@ -83,18 +108,29 @@ class Picture:
                 copy.codec_context.codec_tag = stream.codec_context.codec_tag
         self._copies[stream.index] = copy
 
-    def add_subtitles(self) -> None:
-        """Called after the sound has its stream, which players expect second."""
+    def _copy_if_held(self, stream: Any, what: str) -> None:
+        name = stream.codec_context.name if stream.codec_context else "unknown"
+        is_own = self._muxer.startswith(self._demuxer.name[:5]) or self._muxer == "vob"
+        names = {name, stream.codec_context and stream.codec_context.codec.canonical_name}
+        if stream.codec_context and (is_own or names & self._output.supported_codecs):
+            self._copy(stream)
+        else:
+            self.losses.append(f"its {name} {what}")
+
+    def add_sound(self, new_encoder: Callable[[], Encoder]) -> Encoder:
+        """The stem in the place of its track, and then the subtitles."""
+        for number, track in enumerate(self._demuxer.tracks, 1):
+            if number == self._cut.track:
+                encoder = new_encoder()
+                encoder.stream.disposition = track.disposition.value
+            else:
+                self._copy_if_held(track, f"audio track {number}")
         for stream in self._demuxer.container.streams:
             if stream.type == "subtitle":
-                name = stream.codec_context.name if stream.codec_context else "unknown"
-                is_own = self._muxer.startswith(self._demuxer.name[:5]) or self._muxer == "vob"
-                if stream.codec_context and (is_own or name in self._output.supported_codecs):
-                    self._copy(stream)
-                else:
-                    self.losses.append(f"its {name} subtitles")
+                self._copy_if_held(stream, "subtitles")
             elif stream.type == "attachment" and self._muxer == "matroska" and not is_cover(stream):
                 self._output.add_stream_from_template(stream)
+        return encoder
 
     def packets(self) -> Iterator[Any]:
         """Timed from the start of the stem."""
@@ -115,6 +151,8 @@ class Picture:
                 continue
             shift_packet(packet, self.lead - start)
             if packet.stream.type == "subtitle" and not _trim_subtitle(packet):
+                continue
+            if packet.stream.type == "audio" and shown_at(packet) < -_PRIMING_SECONDS:
                 continue
             if packet.dts is not None:  # muxers refuse a time that goes back, and real files have them
                 if packet.dts < (least := latest.get(index, packet.dts)):

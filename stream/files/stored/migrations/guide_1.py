@@ -8,7 +8,7 @@ import numpy as np
 
 from .....core.network.architecture import Architecture
 
-Weights = dict[str, np.ndarray]
+Arrays = dict[str, np.ndarray]
 
 _MEMORIES = ("cell_memory", "pitch_memory", "first_memory", "second_memory")
 _TAPS = ("cell_taps", "pitch_taps", "summary_taps")
@@ -89,13 +89,7 @@ class Shape:
         return {"window": self.window, "cells": [[self.fine, 1], *pooled], "layers": layers}
 
 
-SHIPPED: dict[str, tuple[Shape, tuple[str, ...]]] = {
-    "lead": (Shape(2, 0.064, 256, 320, 62.0, 176, 48, 128), ("lead", "rest")),
-    "denoise": (Shape(2, 0.048, 128, 192, 60.0, 128, 48, 160), ("voice", "noise")),
-}
-
-
-def renamed(old: Mapping[str, np.ndarray], network: Architecture) -> Weights:
+def _renamed(old: Mapping[str, np.ndarray], network: Architecture) -> Arrays:
     """The weights of a guide file. Raises KeyError or ValueError if they do not fit."""
     new = {f"{name}.taps": old[name] for name in _TAPS}
     for key, array in old.items():
@@ -115,7 +109,12 @@ def renamed(old: Mapping[str, np.ndarray], network: Architecture) -> Weights:
     return new
 
 
-def unpacked(packed: np.ndarray, network: Architecture) -> Weights:
+def from_1(meta: dict[str, Any], arrays: Arrays) -> tuple[dict[str, Any], Arrays]:
+    network = Architecture.parse(Shape(**meta["shape"]).description())
+    return meta | {"network": network.description}, _renamed(arrays, network)
+
+
+def unpacked(packed: np.ndarray, network: Architecture) -> Arrays:
     """The weights of a checkpoint, which held them end to end, each row padded to a multiple of 16."""
     shapes, at = network.weight_shapes, 0
 
@@ -143,4 +142,4 @@ def unpacked(packed: np.ndarray, network: Architecture) -> Weights:
         old[f"{name}.weight"], old[f"{name}.bias"] = np.hstack(halves)[:-1].T, np.hstack(halves)[-1]
     old["pitch_place"] = table(shapes["gather.bias"][0] // 4, width)
     old |= {name: table(*shapes[f"{name}.taps"]) for name in _TAPS}
-    return renamed(old | {"sharp": np.zeros(width)}, network)  # its effect is already in `cell_place`
+    return _renamed(old | {"sharp": np.zeros(width)}, network)  # its effect is already in `cell_place`

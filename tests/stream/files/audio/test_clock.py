@@ -67,7 +67,7 @@ def test_tracks_are_listed_and_chosen(tmp_path):
     write_video(path := tmp_path / "a.mkv", [clap(3, 1, RATE), clap(3, 2, RATE)], extra=name_them)
     listing = r"2 audio tracks \(1: aac mono; 2: aac mono, deu, 'Talk', the file's default\).*--track N"
     with pytest.warns(UnbraidWarning, match=listing):
-        assert heard_at(path) == pytest.approx(1, abs=0.01)
+        assert heard_at(path) == pytest.approx(2, abs=0.01)
     assert [heard_at(path, 1), heard_at(path, 2)] == pytest.approx([1, 2], abs=0.01)
     with pytest.raises(InputError, match="no audio track 3, only 1 to 2"):
         open_audio(path, track=3)

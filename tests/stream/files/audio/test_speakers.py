@@ -9,8 +9,8 @@ import pytest
 import soundfile
 from media import write_sound
 from unbraid.stream.files.audio import speakers
-from unbraid.stream.files.audio.encoding import check_recipe, encode
-from unbraid.stream.files.audio.formats import Recipe, choose_target
+from unbraid.stream.files.audio.encoding import check_output, encode
+from unbraid.stream.files.audio.formats import OutputSpec, choose_target
 from unbraid.stream.files.audio.metadata.record import Metadata
 from unbraid.stream.files.audio.reader import open_audio
 from unbraid.stream.files.audio.wav import WavWriter
@@ -63,9 +63,9 @@ def convert(folder, layout, suffix, *, named=True):
         ) as wav:
             wav.write(tones(layout))
         with open_audio(folder / "a.wav") as reader:
-            recipe = Recipe(choose_target(suffix, None, reader.form, ""), Metadata())
-            check_recipe(recipe, reader, 0)
-        encode(folder / "a.wav", path, recipe, lambda part: None)
+            spec = OutputSpec(choose_target(suffix, None, reader.form, ""), Metadata())
+            check_output(spec, reader, 0)
+        encode(folder / "a.wav", path, spec, lambda part: None)
     return path, " ".join(str(warning.message) for warning in caught)
 
 

@@ -7,7 +7,7 @@ import soundfile
 from recordings import load, warble
 from unbraid.stream import InputError
 from unbraid.stream.files.audio.encoding import check_format, encode
-from unbraid.stream.files.audio.formats import Recipe, choose_target
+from unbraid.stream.files.audio.formats import OutputSpec, choose_target
 from unbraid.stream.files.audio.metadata.record import Metadata
 from unbraid.stream.files.audio.reader import open_audio
 from unbraid.stream.files.audio.source import Form
@@ -75,7 +75,7 @@ def test_encoding_keeps_length_and_timing(tmp_path, kind, bits, seconds):
     with WavWriter(tmp_path / "a.wav", 48000, 2, bits) as writer:
         writer.write(warble(seconds, 48000, 2) * 1.7)
     target = choose_target(kind, bits if kind == "flac" else None, Form(), "")
-    encode(tmp_path / "a.wav", tmp_path / f"a.{kind}", Recipe(target, Metadata()), lambda part: None)
+    encode(tmp_path / "a.wav", tmp_path / f"a.{kind}", OutputSpec(target, Metadata()), lambda part: None)
     with open_audio(tmp_path / f"a.{kind}") as reader:
         audio, expected = reader.read(), load(tmp_path / "a.wav")
     if kind in ("mp3", "m4a", "opus") and not seconds:

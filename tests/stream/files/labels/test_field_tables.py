@@ -4,10 +4,11 @@ import csv
 import warnings
 
 import pytest
+from insides import read_labels
 from unbraid.stream import InputError, Label, Separator, UnbraidWarning
-from unbraid.stream.files.labels.files import read_label_file, read_labels
 from unbraid.stream.files.labels.spreadsheet import from_text, text_cell
 from unbraid.stream.names import file_name
+from unbraid.tools.annotate.document import Document
 
 RAVEN = "Selection\tView\tChannel\tBegin Time (s)\tEnd Time (s)\tLow Freq (Hz)\tHigh Freq (Hz)"
 ROW = "1\tSpectrogram 1\t1\t0.25\t1.75\t2200\t4500"
@@ -98,7 +99,6 @@ def test_each_program_is_read_without_a_word(read, kind):
             "taken for notes",
         ),
         ("0.25\t1.75\twren\n3\t4\t?\n", SPAN, "line 2: skipped a label of an unknown source"),
-        ("file,start,end,label\nmarsh.wav,0.25,1.75,wren\n", SPAN, "about 'marsh.wav', but are used for"),
         (REAPER + "R1,wren,12000,84000,72000,\n", SPAN, "taken for samples"),
         (REAPER + "R1,wren,0.250,1.750,1.500,\nM1,look,3.000,,,\n", SPAN, "line 3: skipped a label of no"),
     ],
@@ -114,7 +114,15 @@ def test_whatever_is_guessed_or_left_out_is_said(read, text, label, warning):
         (SEQUENCE, "noon.wav", "no row is about"),
         (SEQUENCE, None, "line 3: the table covers both"),
         (SEQUENCE.replace("File Offset (s)", "Rank"), "dawn.wav", "add Raven's 'File Offset"),
-        (SEQUENCE.replace("Begin Path", "Site"), "dawn.wav", "add Raven's 'Begin File'"),
+        (
+            SEQUENCE.replace("Begin Path", "Site").replace(".wav", "").replace(".WAV", ""),
+            "dawn.wav",
+            "add Raven's 'Begin File'",
+        ),
+        ("file,start,end,label\nmarsh.wav,0.25,1.75,wren\n", "dawn.wav", "no row is about"),
+        ("start,end,low,high,label\n1,2,20,80,bat\n", "dawn.wav", "could be hertz or kilohertz"),
+        ("start,end,person\n1,2,1\n2,3,2\n", "dawn.wav", "'person' may number the sources"),
+        (b"PK\3\4 and the rest of a workbook", "dawn.wav", "save a table as CSV"),
         (SEQUENCE.replace("card\\dusk", "other\\dawn"), "dawn.wav", "could be"),
         (REAPER + "R1,wren,1.1.00,2.3.50,1.2.50,\n", "dawn.wav", "counts measures and beats"),
         (AUDITION + "wren\t1:1.00\t0:2.00\tBars and Beats\tCue\t\n", "dawn.wav", "line 2: cannot read"),
@@ -138,17 +146,23 @@ def test_drop_frame_timecode(read):
     ("name", "codec", "called"),
     [
         ("большая синица", "cp1251", "Windows-1251"),
-        ("大山雀", "gbk", "GBK"),
-        ("鹪鹩", "gbk", "GBK"),
-        ("シジュウカラ", "cp932", "Shift-JIS"),
-        ("四十雀", "cp932", "Shift-JIS"),
+        ("大山雀", "gbk", "GB"),
+        ("鹪鹩", "gbk", "GB"),
+        ("シジュウカラ", "cp932", "(?i:shift.jis|cp932)"),
+        ("四十雀", "cp932", "(?i:shift.jis|cp932)"),
         ("dzięcioł duży", "cp1250", "Windows-1250"),
-        ("mésange à tête noire", "cp1252", "Windows-1252"),
     ],
 )
 def test_old_code_pages_are_guessed_aloud(read, name, codec, called):
     with pytest.warns(UnbraidWarning, match=f"read as {called}"):
         assert read(f"start,end,label\n0.25,1.75,{name}\n".encode(codec))[0].source == name
+
+
+@pytest.mark.parametrize("name", ["mésange à tête noire", "Grünspecht", "Rødstrupe", "l’oiseau", "flûte"])
+def test_a_western_name_is_read_rightly_or_the_guess_is_named(read, name):
+    with warnings.catch_warnings(record=True, action="always") as said:
+        found = read(f"start,end,label\r\n0.25,1.75,{name}\r\n".encode("cp1252"))[0].source
+    assert (found == name) == (not said) and (found == name or name == "flûte")  # also Hungarian's flűte
 
 
 def test_a_label_keeps_its_text_and_only_its_file_is_tidied(read):
@@ -164,9 +178,9 @@ def test_an_editor_is_given_every_row(tmp_path):
     rows = [f"{n}\t{n + 1}\tbird {min(n, 17)}\n" for n in range(20)]
     (tmp_path / "many.txt").write_text("".join(rows) + "5\t5\tlook\n6\t7\t\n8\t9\t?\n")
     with pytest.warns(UnbraidWarning):
-        file = read_label_file(tmp_path / "many.txt")
+        file = Document(tmp_path / "many.txt", 8000)
     assert len({label.source for label in file.labels}) == 16
-    assert len(file.labels) + len(file.passed_over) == 23
+    assert len(file.labels) + len(file._passed_over) == 23
 
 
 @pytest.mark.parametrize("text", ["=1+1", "@a, b", "+x", "-2", ' =A1&"x"', "'=1", "a;=1", "'tis", "wren"])

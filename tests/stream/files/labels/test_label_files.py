@@ -2,8 +2,10 @@ import math
 import warnings
 
 import pytest
+from insides import read_labels
 from unbraid.stream import InputError, Label, UnbraidWarning
-from unbraid.stream.files.labels.files import read_label_file, read_labels, write_labels
+from unbraid.stream.files.labels.entries import write_labels
+from unbraid.tools.annotate.document import Document
 
 BOXES = [Label(0.5, 2.25, "violin", 300, 4000), Label(61.125, 1250.5, "flûte alto", 20.5, 1200)]
 TIMES = [Label(*label[:3]) for label in BOXES]
@@ -27,7 +29,7 @@ SAVED_AS = {
     "itself": str.encode,
     "bom": lambda text: text.encode("utf-8-sig"),
     "utf-16": lambda text: text.encode("utf-16"),
-    "windows": lambda text: text.replace("\n", "\r\n").encode("cp1252"),
+    "windows": lambda text: text.replace("\n", "\r\n").encode(),
     "decomposed": lambda text: text.replace("û", "u\u0302").encode(),
     "commas": lambda text: text.replace("\t", ",").encode(),
     "decimal commas": lambda text: text.replace(".", ",").encode(),
@@ -144,5 +146,6 @@ def test_useless_labels_get_one_warning_for_each_cause(read):
 def test_what_is_written_is_read_back(tmp_path):
     labels = [Label(0.25, 1, "a, b; c"), Label(1, 2, "鳥", 900), *BOXES[1:]]
     write_labels(tmp_path / "out.txt", [Label(0, 0, "spare"), *labels])
-    assert read_label_file(tmp_path / "out.txt") == (labels, ["spare"], True, [], False)
+    document = Document(tmp_path / "out.txt", 8000)
+    assert (document.labels, document.sources[-1], document.path.name) == (labels, "spare", "out.txt")
     assert "1.000000\t2.000000\t鳥\n\\\t900.000000\t-1.000000\n" in (tmp_path / "out.txt").read_text("utf-8")

@@ -1,0 +1,179 @@
+"""The engine: blocks of audio in, blocks of stems out. `Separator` is its public face."""
+
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...core.compile.kernel import F2, F3, kernel
+from ..config.job import Job
+from ..errors import InputError, UnbraidError, UnbraidWarning
+from ..label import Label
+from .blocks import as_frames
+from .framer import Framer
+from .grid import plan
+from .label_hints import LabelHints
+from .masking import masker_for
+from .profile import Profile
+from .stage import Context, Idle
+from .state import Delay, Ranges, Stateful
+
+Stems = dict[str, np.ndarray]
+
+
+@kernel
+def _leave_the_rest(stems: F2) -> None:
+    """The last stem holds the input; take the others from it."""
+    for source in range(len(stems) - 1):
+        rest, stem = stems[len(stems) - 1], stems[source]
+        for n in range(len(rest)):
+            rest[n] -= stem[n]
+
+
+class Transaction:
+    """A `with` block that changes a stream's state. One that is cut short, as by Ctrl-C, forbids the next."""
+
+    def __init__(self) -> None:
+        self._open = False
+
+    def check(self) -> None:
+        if self._open:
+            raise UnbraidError(
+                "an earlier call was interrupted, or still runs on another thread, so the stream cannot"
+                " go on; start afresh or load a checkpoint"
+            )
+
+    def __enter__(self) -> None:
+        self.check()
+        self._open = True
+
+    def __exit__(self, kind: object, *_: object) -> None:
+        self._open = kind not in (None, InputError)  # which is raised before any change
+
+
+class Engine(Stateful):
+    """`seen` counts the frames that it has taken, and `replaced` the samples that were NaN or infinite.
+
+    Given a `latency`, in samples, it has exactly that one, as a stream that is taken over needs.
+    """
+
+    STATE = ("framer", "masker", "dry", "ready", "waiting", "seen", "flat", "replaced")
+
+    def __init__(
+        self,
+        samplerate: int,
+        channels: int,
+        job: Job,
+        labels: Sequence[Label] = (),
+        latency: int | None = None,
+    ) -> None:
+        grid, ahead = plan(samplerate, channels, job.engine)
+        if latency is not None:
+            ahead = min(ahead, max((latency - grid.synthesis + 1) // grid.hop, 0))
+        self.job, self.labels, self.context = job, list(labels), Context(grid, job, ahead)
+        self.samplerate, self.channels, self.sources = grid.samplerate, grid.channels, job.sources
+        self.masker = masker_for(self.context)
+        self.pipelines, first = self.masker.pipelines, self.masker.pipelines[0]
+        self.marks = (
+            LabelHints(first.context, labels, loose=first.model.wants_loose_boxes) if labels else None
+        )
+        spare = 0 if latency is None else ahead - self.masker.delay
+        for pipeline in self.pipelines:
+            if self.marks:
+                pipeline.chain.append(self.marks)
+            if spare:
+                pipeline.chain.append(Idle(spare))
+        self.framer = Framer(grid, first.chain.delay)
+        self.latency = grid.synthesis - 1 + self.masker.delay * grid.hop
+        self.dry = Delay(self.latency, (channels,))
+        self.ready = np.zeros((len(self.sources) - 1, grid.hop - 1, channels), np.float32)
+        self.waiting, self.seen, self.replaced, self.flat = grid.hop - 1, 0, 0, channels == 1
+        self.transaction = Transaction()
+        self.profiles: dict[int, Profile] = {}  # those taught since it was made, to compare a new one with
+        self._floor = np.float32(10 ** (-job.engine.max_reduction / 20))
+        self._floor_source = job.source_index(job.engine.max_reduction_in or self.sources[0])
+
+    def state_ranges(self) -> Ranges:
+        waiting = self.ready.shape[1] - (self.framer.filled - self.framer.kept)
+        return {"waiting": (waiting, waiting), "flat": (False, self.channels == 1)}
+
+    @property
+    def unaided(self) -> bool:
+        """Whether it can tell its sources apart without examples."""
+        first = self.pipelines[0]
+        return len(self.sources) == 1 or first.model.unaided or any(g.unaided for g in first.chain.guides)
+
+    @property
+    def _lack(self) -> str:
+        if self.unaided or self.pipelines[0].known.any_example:
+            return ""
+        advice = f"add --source {self.sources[0]}=FILE, or --labels FILE"
+        return f"no source has an example, and the job has nothing else to tell them apart by; {advice}"
+
+    def check_evidence(self) -> None:
+        """Refuse a job that could only divide the input evenly."""
+        if self._lack:
+            raise InputError(self._lack)
+
+    def teach(self, source: int, profile: Profile, reliability: float) -> None:
+        with self.transaction:
+            for pipeline in self.pipelines:
+                pipeline.teach(source, profile, reliability)
+        self.profiles[source] = profile
+
+    def process(self, block: Any) -> Stems:
+        """Each source's float32 audio, shaped like `block` and `latency` samples late."""
+        frames, replaced = as_frames(block, self.channels)
+        with self.transaction:
+            self.replaced += replaced
+            self.flat = np.ndim(block) == 1
+            stems = self.advance(frames)
+        shaped = stems[..., 0] if self.flat else stems
+        return {name: shaped[n] for n, name in enumerate(self.sources)}
+
+    def advance(self, frames: F2) -> F3:
+        """Stems (sources, frames, channels) for finite frames."""
+        stems, masker = np.empty((len(self.sources), *frames.shape), np.float32), self.masker
+        done = self._deliver(self.ready[:, : self.waiting], stems, 0)
+        for batch in self.framer.push(frames):
+            spectrum, masks = masker.masks(batch)
+            if self._floor:
+                masks *= 1 - self._floor
+                masks[..., self._floor_source, :] += self._floor
+            done = self._deliver(masker.render(spectrum, masks), stems, done)
+        if self.seen < self.latency:
+            stems[:-1, : self.latency - self.seen] = 0  # masks smear sound to before the start
+        self.seen += len(frames)
+        stems[-1] = self.dry(frames)
+        _leave_the_rest(stems.reshape(len(stems), frames.size))
+        return stems
+
+    def _deliver(self, audio: F3, stems: F3, done: int) -> int:
+        """Append what fits of `audio` to `stems`; less than a hop is left waiting for the next block."""
+        fits = min(audio.shape[1], stems.shape[1] - done)
+        stems[:-1, done : done + fits] = audio[:, :fits]
+        self.waiting = audio.shape[1] - fits
+        self.ready[:, : self.waiting] = audio[:, fits:]
+        return done + fits
+
+    def flush(self) -> Stems:
+        """The last `latency` samples of each source. It is as if that much silence were processed."""
+        silence: F2 = np.zeros((self.latency, self.channels), np.float32)
+        stems = self.process(silence[:, 0] if self.flat else silence)
+        if self._lack:
+            warnings.warn(self._lack, UnbraidWarning, stacklevel=1)
+        for guide in self.pipelines[0].chain.guides:
+            guide.finish()
+        return stems
+
+    def without_delay(self, stems: Stems) -> Stems:
+        """What it has just returned, less whatever lies before the start of the stream."""
+        early = max(0, self.latency - (self.seen - len(stems[self.sources[0]])))
+        return {name: stem[early:] for name, stem in stems.items()}
+
+    def aligned(self, blocks: Iterable[np.ndarray]) -> Iterator[Stems]:
+        """Blocks of stems that, joined, have the timing and length of `blocks`."""
+        for block in blocks:
+            yield self.without_delay(self.process(block))
+        yield self.without_delay(self.flush())

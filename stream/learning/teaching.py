@@ -1,0 +1,38 @@
+"""The one way by which a user's example reaches an engine, and by which what it has learned leaves."""
+
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .. import limits
+from ..engine.engine import Engine
+from ..engine.profile import Profile
+from ..errors import InputError, UnbraidWarning
+from .example_check import check_example, sound_alike
+from .examples import profile_from
+
+
+def teach(engine: Engine, name: str, example: Any) -> None:
+    """`example` is a recording's or a profile's path, or an array at the stream's rate."""
+    source, profile = engine.job.source_index(name), profile_from(example, name, engine.context)
+    if (reliability := check_example(profile, source, engine.job)) is None:
+        return
+    for other, earlier in engine.profiles.items():
+        if other != source and sound_alike(profile, earlier, engine.context.grid):
+            names = f"{engine.sources[other]} and {engine.sources[source]}"
+            message = f"the examples of {names} sound the same, so they cannot tell them apart"
+            if not engine.unaided:
+                raise InputError(message)
+            warnings.warn(message, UnbraidWarning, stacklevel=1)
+    engine.teach(source, profile, reliability)
+
+
+def learned_profile(engine: Engine, name: str) -> Profile:
+    source, known = engine.job.source_index(name), engine.pipelines[0].known
+    spectra = np.concatenate([pipeline.model.spectra(source) for pipeline in engine.pipelines])
+    profile = Profile.of(spectra[:: -(-len(spectra) // (2 * limits.MAX_ATOMS)) or 1], engine.context.grid)
+    if (timbres := known.timbres_of(source)) is not None:
+        profile = replace(profile, timbres=timbres)
+    return profile.with_mean(known.means[source]) if known.means[source].any() else profile
