@@ -39,10 +39,14 @@ def _named_by(function: FunctionType) -> Iterator[Any]:
             yield from map(vars(value).get, names)
 
 
+def _members(cls: type) -> list[Any]:
+    return [member for base in filter(_is_ours, cls.__mro__) for member in vars(base).values()]
+
+
 @cache
 def reachable(cls: type) -> frozenset[Kernel]:
-    """The kernels that the methods of a class name, directly or through other functions."""
-    waiting = [member for base in filter(_is_ours, cls.__mro__) for member in vars(base).values()]
+    """The kernels that the methods of a class name, directly or through other functions and classes."""
+    waiting: list[Any] = [cls]
     kernels, seen = set(), set()
     while waiting:
         thing = waiting.pop()
@@ -50,9 +54,9 @@ def reachable(cls: type) -> frozenset[Kernel]:
             thing = thing.__wrapped__
         if isinstance(thing, Kernel) and thing.entry:
             kernels.add(thing)
-        elif isinstance(thing, FunctionType) and _is_ours(thing) and thing not in seen:
+        elif isinstance(thing, FunctionType | type) and _is_ours(thing) and thing not in seen:
             seen.add(thing)
-            waiting += _named_by(thing)
+            waiting += _named_by(thing) if isinstance(thing, FunctionType) else _members(thing)
     return frozenset(kernels)
 
 

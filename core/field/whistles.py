@@ -17,6 +17,7 @@ from ..sinusoids.peaks import AMPLITUDE, FREQUENCY, FREQUENCY_SLOPE, MISFIT
 from .smoothing import average_nearby
 
 # What is remembered of each slot in each hop. WEIGHT is 0 in a hop with no peak.
+EVIDENCE_OF_CONFIDENCE = 16.0  # what a hint's confidence of 1 stands for
 _EVIDENCE, _SO_FAR, _HERTZ, _SLOPE, _WEIGHT = range(5)
 NOTES = 5
 

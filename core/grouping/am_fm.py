@@ -169,7 +169,7 @@ def renumber(agreement: D2, votes: F2) -> None:
     match_optimally(targets, agreement, order)
     for k in range(len(votes)):
         for r in range(sources):
-            moved[r] = votes[k, order[r]]
+            moved[r] = votes[k, max(order[r], 0)]
         for r in range(sources):
             votes[k, r] = moved[r]
 

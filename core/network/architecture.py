@@ -22,6 +22,7 @@ from .features import FEATURES
 FEATURES_INPUT, MODE_INPUT = "cues", "mode"
 MODE_WIDTH = 2  # the window's sharpness, and the part of its look-ahead that the network gets
 
+_KEYS = ("window", "cells", "level", "extra", "timbre", "layers")
 _EXTRA_FEATURES = {
     "": 0,
     "dictionaries": evidence.EVIDENCE,
@@ -177,7 +178,8 @@ class Architecture:
         """Raises ValueError, with the cause, for whatever the kernels could not take."""
         _require(isinstance(description, Mapping), "a network is a table of window, cells and layers")
         for key in description:
-            _require(key in ("window", "cells", "extra", "timbre", "layers"), f"a network has no {key!r}")
+            _require(key in _KEYS, f"a network has no {key!r}")
+        _require(description.get("level", "mean") in ("mean", "peak"), "level must be mean or peak")
         cells, extra, listed = _cells(description), description.get("extra", ""), description.get("layers")
         _require(
             isinstance(extra, str) and extra in _EXTRA_FEATURES, "extra must be examples or dictionaries"
@@ -226,13 +228,18 @@ class Architecture:
         return str(self.description.get("extra", ""))
 
     @property
+    def follows_peaks(self) -> bool:
+        """Whether its features are measured against the latest peak, and not against a running mean."""
+        return self.description.get("level") == "peak"
+
+    @property
     def matcher_shapes(self) -> dict[str, tuple[int, int]]:
         """Those of `weight_shapes` that are the timbre matcher's, if it has one."""
         return timbre.weight_shapes(self.description["timbre"]) if "timbre" in self.description else {}
 
     @cached_property
     def conditioned(self) -> frozenset[str]:
-        """The layers that are zero while the extra features are; none unless they are only added to others."""
+        """The layers that are zero while the extra features are; none unless they are only added on."""
         conditioned: set[str] = set()
         for name, layer in self.layers.items():
             linear = layer.kind == "dense" and layer.bias == "none" and not layer.relu

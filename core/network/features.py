@@ -7,13 +7,16 @@
 All are ratios, so none depends on the input's level.
 """
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from ..compile.fastmath import fast_log
 from ..compile.kernel import C1, C2, C3, D1, D2, F1, F2, F3, I1, inline, kernel
-from .cells import STEP_SECONDS, Cells
+from .cells import STEP_SECONDS
+
+if TYPE_CHECKING:
+    from .architecture import Architecture
 
 FEATURES = 8
 MEMORIES = 6  # rows of `memory`: last, mean, smoothed and floor levels; the last phase advance (two)
@@ -21,6 +24,7 @@ _NEIGHBOURS = 4
 _RANGE = np.float32(1e-7)  # how far below the running level a cell can still be told from silence
 _HEADROOM, _HIGHEST_CEILING = 8.0, 100.0  # over a step's power, and over the running level
 _SINKING = 10 ** (-2 * STEP_SECONDS)  # 20 dB a second
+_PEAK_SINKING, _UNDER_PEAK = 10 ** (-10 * STEP_SECONDS), 0.5  # 100 dB a second
 
 
 class FeatureState(NamedTuple):
@@ -32,13 +36,23 @@ class FeatureState(NamedTuple):
     levels: D2  # (lanes, 2)
     memory: F3  # (lanes, MEMORIES, cells)
     ceilings: D1  # (lanes,)
+    follows_peaks: bool
 
     @classmethod
-    def at_rest(cls, cells: Cells, step: int, window: int, lanes: int = 1) -> "FeatureState":
+    def at_rest(cls, network: "Architecture", step: int, window: int, lanes: int = 1) -> "FeatureState":
         """`step` and `window` are in samples."""
+        cells = network.cells
         turn = np.exp(-2j * np.pi * np.arange(cells.fine) * step / window).astype(np.complex64)
         before, memory = np.zeros((lanes, 1, cells.fine), "c8"), np.zeros((lanes, MEMORIES, len(cells)), "f4")
-        return cls(cells.edges, turn, before, np.zeros((lanes, 2)), memory, np.full(lanes, 1e300))
+        return cls(
+            cells.edges,
+            turn,
+            before,
+            np.zeros((lanes, 2)),
+            memory,
+            np.full(lanes, 1e300),
+            network.follows_peaks,
+        )
 
 
 @inline
@@ -62,16 +76,20 @@ def _cell_power(spectrum: C2, edges: I1, fine: int, bins: F1, power: F1) -> floa
 
 
 @inline
-def _follow_level(level: D1, ceiling: D1, now: float) -> np.float32:
+def _follow_level(level: D1, ceiling: D1, now: float, follows_peaks: bool) -> np.float32:
     """Update (running level, steps heard); return the log of old over new.
 
     A mean of power falls by only 2 dB a second, and a network takes what lies far below it for background.
     So a ceiling sinks whenever nothing comes near it, and after about a second it takes the level down too.
+    A peak is forgotten at once, so that a quiet voice is heard alike whatever came before it.
     """
     if now < 1e-28:
         return np.float32(0)
     old = level[0] if level[1] else now
     level[1] = min(level[1] + 1, 128.0)
+    if follows_peaks:
+        level[0] = max(_UNDER_PEAK * now, _PEAK_SINKING * old)
+        return np.float32(np.log(old / level[0]))
     level[0] = min(old + (now - old) / level[1], 4 * old)  # one wild sample must not deafen it
     ceiling[0] = min(max(_HEADROOM * now, _SINKING * ceiling[0]), _HIGHEST_CEILING * level[0])
     level[0] = min(level[0], ceiling[0])
@@ -147,7 +165,7 @@ def extract(spectrum: C3, first: int, state: FeatureState, features: F3) -> None
         level, memory, out = state.levels[lane], state.memory[lane], features[t]
         found[:] = 0
         now = _cell_power(spectrum[t], edges, len(state.turn), bins, power)
-        shift = _follow_level(level, state.ceilings[lane:], now)
+        shift = _follow_level(level, state.ceilings[lane:], now, state.follows_peaks)
         scale = np.float32(1 / level[0] if level[1] else 0.0)
         _level_features(power, scale, shift, level[1], memory, found)
         _phase_features(spectrum[t], state.before[lane], state.turn, scale, memory, found)

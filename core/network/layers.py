@@ -202,7 +202,7 @@ def _softmax(logits: F1, shares: F2) -> None:
 
 @kernel
 def run(program: Program, features: F3, first: int, shares: F3) -> None:
-    """Fill `shares` (hops, sources, cells) from the `features` (hops, cells, columns) of hops `first` onwards.
+    """Fill `shares` (hops, sources, cells) from the `features` (hops, cells, columns) from hop `first` on.
 
     Each is for the hop of its lane that lies the whole look-ahead earlier.
     """

@@ -118,7 +118,7 @@ class Matcher:
 
 @kernel
 def fill(likeness: F3, regions: I1, source: int, features: F3) -> None:
-    """Fill the last `COLUMNS` of `features`. `regions` has each cell's. There may be several steps to a hop."""
+    """Fill the last `COLUMNS` of `features`. `regions` has each cell's. A hop may have several steps."""
     found, last = np.zeros((likeness.shape[2], COLUMNS), np.float32), features.shape[2] - 1
     steps = len(features) // len(likeness)
     for t in range(len(likeness)):

@@ -45,6 +45,8 @@ def match_optimally(targets: I2, gains: D2, owner: I1) -> None:
                 cost = spent + profit[row] + price[column] - gains[row, n]
                 if not abs(cost) < 1e100:  # NaN would never settle
                     continue
+                if row != first:
+                    cost = max(cost, spent)  # or rounding could reopen a settled column, and close a loop
                 if slack[column] == np.inf:
                     reached[count] = column
                     count += 1

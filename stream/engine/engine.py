@@ -75,15 +75,14 @@ class Engine(Stateful):
         self.samplerate, self.channels, self.sources = grid.samplerate, grid.channels, job.sources
         self.masker = masker_for(self.context)
         self.pipelines, first = self.masker.pipelines, self.masker.pipelines[0]
-        self.marks = (
-            LabelHints(first.context, labels, loose=first.model.wants_loose_boxes) if labels else None
-        )
+        loose = first.model.wants_loose_boxes
+        self.marks = [LabelHints(each.context, labels, loose=loose) for each in self.pipelines if labels]
         spare = 0 if latency is None else ahead - self.masker.delay
-        for pipeline in self.pipelines:
-            if self.marks:
-                pipeline.chain.append(self.marks)
-            if spare:
-                pipeline.chain.append(Idle(spare))
+        for pipeline, marks in zip(self.pipelines, self.marks, strict=False):
+            pipeline.chain.append(marks)
+        for pipeline in self.pipelines if spare else ():
+            pipeline.chain.append(Idle(spare))
+        self._heed_labels()
         self.framer = Framer(grid, first.chain.delay)
         self.latency = grid.synthesis - 1 + self.masker.delay * grid.hop
         self.dry = Delay(self.latency, (channels,))
@@ -104,6 +103,13 @@ class Engine(Stateful):
         first = self.pipelines[0]
         return len(self.sources) == 1 or first.model.unaided or any(g.unaided for g in first.chain.guides)
 
+    def _heed_labels(self) -> None:
+        """Labels overrule only guides that have evidence of their own."""
+        first = self.pipelines[0]
+        guides = (guide for guide in first.chain.guides if guide not in self.marks)
+        for marks in self.marks:
+            marks.weighed = not (first.known.any_example or any(guide.unaided for guide in guides))
+
     @property
     def _lack(self) -> str:
         if self.unaided or self.pipelines[0].known.any_example:
@@ -120,6 +126,7 @@ class Engine(Stateful):
         with self.transaction:
             for pipeline in self.pipelines:
                 pipeline.teach(source, profile, reliability)
+            self._heed_labels()
         self.profiles[source] = profile
 
     def process(self, block: Any) -> Stems:

@@ -68,8 +68,8 @@ class RunningNetwork(Stateful):
         self.delay = min(network.steps_ahead // self.split, context.ahead // lanes) * lanes
 
         own = [slice(copy * lanes, (copy + 1) * lanes) for copy in range(copies)]
-        state = FeatureState.at_rest(cells, lanes * step, length, lanes * (copies if apart else 1))
-        self.before, self.levels, self.memory, self.ceilings = state[2:]
+        state = FeatureState.at_rest(network, lanes * step, length, lanes * (copies if apart else 1))
+        self.before, self.levels, self.memory, self.ceilings = state[2:6]
         self.states = [
             state._replace(**{name: getattr(self, name)[rows] for name in _HEARD})
             for rows in (own if apart else own[:1])
@@ -105,7 +105,7 @@ class RunningNetwork(Stateful):
         return [folded]
 
     def extract_features(self, frames: Frames) -> list[F3]:
-        """For each channel that it hears, features (steps, cells, columns), with any columns for the dictionaries still zero."""
+        """Features (steps, cells, columns) of each channel heard; those of dictionaries are still zero."""
         spectrum = self._spectrum(frames)
         features = [np.zeros((len(spectrum), *self.columns), np.float32) for _ in self.states]
         for heard, state, own in zip(self._heard(spectrum), self.states, features, strict=True):

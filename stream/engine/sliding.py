@@ -29,7 +29,7 @@ class Sliding(Stateful):
     The window is the arrays that `rows` lists, with time on the first axis. It begins with `delay` rows of
     zeros, which stand for the time before the stream. Refits fall on fixed hops, so batching changes nothing.
 
-    A refit is a number of stages. They run at once, or, with little look-ahead, one after each of the hops before
+    A refit has stages. They run at once, or, with little look-ahead, one after each of the hops before
     it is due. All then fit the rows that the first one had, and the refit is no burst of work.
     """
 

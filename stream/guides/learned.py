@@ -28,7 +28,7 @@ class Settings:
 
 
 class NetworkGuide(RunningNetwork, Guide):
-    """A network with `extra: examples` also sees what the dictionaries explain, once there is an example."""
+    """Given an example, a network of two sources with `extra: examples` also sees the dictionaries."""
 
     STATE = ("dictionaries", "balance", *RunningNetwork.STATE)
 
@@ -44,7 +44,7 @@ class NetworkGuide(RunningNetwork, Guide):
         self.stems, self.confidence = stems, settings.confidence
         self.balance = Delay(self.delay, (self.grid.bands,)) if apart else None
         self.dictionaries = None
-        if weights.network.extra == "examples":
+        if weights.network.extra == "examples" and len(weights.sources) == 2:
             self.dictionaries = DictionaryFeatures(
                 self.grid, weights.network, weights.arrays, context.sources
             )

@@ -13,7 +13,6 @@ from ..engine.partials import BinFeatures, PartialTracker, Peaks
 from ..engine.stage import Context, Frames, Guide, Hints
 
 SECTIONS = ("partials",)
-EVIDENCE_OF_CONFIDENCE = 16.0  # what a confidence of 1 stands for
 _REMEMBERED_SECONDS, _EVIDENCE_SECONDS = 1.0, 0.22
 
 
@@ -69,7 +68,9 @@ class Whistles(Guide):
         share = np.empty_like(hints.share)
         share[:, :-1], share[:, -1] = tones.glide[:, None] / max(sources - 1, 1), 1 - tones.glide
         # The trace of confidence gives the background every cell that has no partial.
-        hints.add(share, tones.evidence[:, None] / np.float32(EVIDENCE_OF_CONFIDENCE) + np.float32(1e-6))
+        hints.add(
+            share, tones.evidence[:, None] / np.float32(whistles.EVIDENCE_OF_CONFIDENCE) + np.float32(1e-6)
+        )
 
 
 def build(context: Context, settings: Settings) -> Guide:

@@ -145,6 +145,7 @@ def check_example(profile: Profile, source: int, job: Job) -> float | None:
     if misjudged + lean <= span[0]:
         return 1.0
     _warn(
-        f"the trained guide takes {misjudged:.0%} of the example of {name} for something else, so it now counts for less"
+        f"the trained guide takes {misjudged:.0%} of the example of {name} for something else, "
+        f"so it now counts for less"
     )
     return float(np.exp(np.interp(misjudged + lean, span, np.log(_RELIABILITY))))

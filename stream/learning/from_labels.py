@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Sequence
+from copy import copy
 from functools import partial
 
 import numpy as np
@@ -39,11 +40,21 @@ def _stretches(labels: Sequence[Label]) -> list[list[float]]:
     return stretches
 
 
+def _weigh(pipeline: Pipeline, marks: LabelHints, excerpts: Excerpts) -> None:
+    """Find the spans that the guides deny to their sources, before anything is learned from that mistake."""
+    offset = marks.offset
+    for start, end in _stretches([label for label in marks.labels if not label.is_box]):
+        chain, marks.offset = _new_chain(pipeline, ""), start
+        for early in frames_of(excerpts(start, end), Framer(marks.grid, chain.delay)):
+            marks.weigh(*chain(early))
+    marks.offset, marks.weighed = offset, True
+
+
 def _sample(
-    context: Context, new_chain: Callable[[], GuideChain], labels: Sequence[Label], excerpts: Excerpts
+    context: Context, new_chain: Callable[[], GuideChain], marks: LabelHints, excerpts: Excerpts
 ) -> list[np.ndarray]:
     """Frames from the labelled stretches: power, the labels' hints, and those of a chain of guides."""
-    grid, marks = context.grid, LabelHints(context, labels)
+    grid, labels, marks = context.grid, marks.labels, copy(marks)
     kept = Reservoir(max(64, _KEPT_VALUES // (context.sources * grid.bands)))
     shares_of_time = np.bincount(marks.source, marks.end - marks.start, context.sources)
     heard_until = 0.0
@@ -112,9 +123,9 @@ def _new_chain(pipeline: Pipeline, line: str) -> GuideChain:
     return chain
 
 
-def _with_unnamed(context: Context, labels: Sequence[Label], said: Hints) -> Hints:
+def _with_unnamed(named: np.ndarray, said: Hints) -> Hints:
     """With nothing else to go by, the unnamed sources are most likely like what lies beside the labels."""
-    named, labelled = LabelHints(context, labels).named, said.confidence.any(axis=(1, 2), keepdims=True)
+    labelled = said.confidence.any(axis=(1, 2), keepdims=True)
     if named.all():
         return said
     unnamed = np.broadcast_to((~named / (~named).sum())[:, None], said.share.shape).astype(np.float32)
@@ -123,17 +134,15 @@ def _with_unnamed(context: Context, labels: Sequence[Label], said: Hints) -> Hin
     return hints
 
 
-def _learn(
-    pipeline: Pipeline, sources: list[int], labels: Sequence[Label], excerpts: Excerpts, line: str
-) -> float:
-    """Take each source's part of the labelled frames as its example. Gives the seconds that it learned from."""
+def _learn(pipeline: Pipeline, sources: list[int], marks: LabelHints, excerpts: Excerpts, line: str) -> float:
+    """Take each source's part of the labelled frames as its example. Gives their length in seconds."""
     context, settings = pipeline.context, pipeline.context.job.section("nmf")
-    if not (columns := _sample(context, partial(_new_chain, pipeline, line), labels, excerpts)):
+    if not (columns := _sample(context, partial(_new_chain, pipeline, line), marks, excerpts)):
         return 0
     power, said, hints = columns[0], Hints(*columns[1:3]), Hints(*columns[3:])
     clean = _given_whole(said)
     if not hints.confidence.any():
-        said = _with_unnamed(context, labels, said)
+        said = _with_unnamed(marks.named, said)
     if line:
         hints = deal_sides(context, power, hints.share[:, 0], said)
     hints.add(said.share, said.confidence)
@@ -148,13 +157,15 @@ def _learn(
     return len(power) * context.grid.hop_seconds
 
 
-def learn_labels(pipeline: Pipeline, labels: Sequence[Label], excerpts: Excerpts) -> None:
+def learn_labels(pipeline: Pipeline, marks: LabelHints, excerpts: Excerpts) -> None:
     """Separate a sample of the labelled frames, for the sources that the user gave no example of.
 
     Guides that read the dictionaries then separate those frames better, which gives better examples.
     """
+    if not marks.weighed:
+        _weigh(pipeline, marks, excerpts)
     sources = np.flatnonzero(~pipeline.known.has_example).tolist()
-    seconds = _learn(pipeline, sources, labels, excerpts, pipeline.context.job.section("line").guide)
+    seconds = _learn(pipeline, sources, marks, excerpts, pipeline.context.job.section("line").guide)
     if seconds > _WORTH_REPEATING and any(guide.refresh_every for guide in pipeline.chain.guides):
         with warnings.catch_warnings(action="ignore"):  # the first pass has warned
-            _learn(pipeline, sources, labels, excerpts, "")
+            _learn(pipeline, sources, marks, excerpts, "")

@@ -12,19 +12,20 @@ def _of_channels(excerpts: Excerpts, channels: slice) -> Excerpts:
 def prepare(engine: Engine, excerpts: Excerpts | None, *, start: float = 0.0, prime: float = 0.0) -> None:
     """To separate from `start` seconds on, first learn from the labels and the opening. None is a pipe."""
     engine.check_evidence()
-    if engine.marks:
-        engine.marks.offset = start
+    for marks in engine.marks:
+        marks.offset = start
     if excerpts is None:
         return
-    for pipeline, channels in zip(engine.pipelines, engine.masker.heard, strict=True):
+    for number, (pipeline, channels) in enumerate(zip(engine.pipelines, engine.masker.heard, strict=True)):
         heard = _of_channels(excerpts, channels)
         if engine.marks:
-            learner = registry.load(engine.job.engine.model)
-            if not hasattr(learner, "learn_labels"):
-                from . import from_labels
+            model = registry.load(engine.job.engine.model)
+            if hasattr(model, "learn_labels"):
+                model.learn_labels(pipeline, engine.labels, heard)
+            else:
+                from .from_labels import learn_labels
 
-                learner = from_labels
-            learner.learn_labels(pipeline, engine.labels, heard)
+                learn_labels(pipeline, engine.marks[number], heard)
         if prime:  # as if the opening came just before the start
             framer = Framer(pipeline.context.grid, pipeline.chain.delay)
             for frames in frames_of(heard(start, start + prime), framer):

@@ -1,4 +1,4 @@
-"""What each release stored must open and carry on, and what it accepted must still be accepted. See pin.py."""
+"""What each release stored must open and carry on, and what it accepted must still be so. See pin.py."""
 
 import json
 import shutil

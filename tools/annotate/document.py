@@ -120,7 +120,8 @@ class Document:
         shown = dict(counts.most_common(limits.MAX_SOURCES))
         if len(shown) < len(counts):
             say(
-                f"warning: {self.path}: only the {len(shown)} commonest of its {len(counts)} names are shown; the others stay"
+                f"warning: {self.path}: only the {len(shown)} commonest of its {len(counts)} names "
+                "are shown; the others stay"
             )
         self._passed_over += [entry.label for entry in usable if entry.label.source not in shown]
         self.labels = [entry.label for entry in usable if entry.label.source in shown]

@@ -21,7 +21,7 @@ def _rows(folder: Path) -> Iterator[list[object]]:
         return write(folder / f"{name}.wav", np.resize(sounding, (seconds * _RATE, 1)), _RATE)
 
     def flags(preset: str, seconds: int) -> list[str]:
-        """LabelHints cover most of the recording, and examples are as long as it is."""
+        """Labels cover most of the recording, and examples are as long as it is."""
         words = ["separate", lasting(mixture(_RATE, 1), seconds, "mix"), "--preset", preset]
         if preset == "labels":
             (folder / "labels.txt").write_text(_LABELS.format(*seconds * np.array([0.05, 0.45, 0.55, 0.95])))

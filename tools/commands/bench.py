@@ -17,6 +17,7 @@ _BENCHMARKS = {
     "long": ("long_run",),
     "peers": ("peers",),
     "field": ("field",),
+    "lost-speech": ("lost_speech",),
     "papers": (
         "papers.online_nmf", "papers.annotations", "papers.group_sparse", "papers.vibrato_ntf",
         "papers.cfm", "papers.am_fm", "papers.decay", "papers.partials",

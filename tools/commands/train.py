@@ -30,6 +30,7 @@ unbraid train --average mine.guide denoise -o mean.guide
 _RECIPES = {
     "lead": (("lead", "rest"), "lead"),
     "denoise": (("voice", "noise"), "speech"),
+    "podcast": (("voice", "music", "noise"), "speech"),
     "music": (("vocals", "soloist", "drums", "bass", "other"), "music"),
     "taught": (("own", "others"), "taught"),
 }
@@ -116,7 +117,11 @@ def _first_weights(args: argparse.Namespace, sources: int) -> "TorchModel":
     if not args.start:
         return TorchModel(network)
     start = Weights.load(args.start)
-    grows = args.recipe and (start.network.extra, len(start.sources)) != (network.extra, sources)
+    grows = args.recipe and (start.network.extra, start.network.follows_peaks, len(start.sources)) != (
+        network.extra,
+        network.follows_peaks,
+        sources,
+    )
     if not (args.network or grows):
         if len(start.sources) != sources:
             raise InputError(f"guide {args.start} tells {len(start.sources)} sources apart, not {sources}")
@@ -169,7 +174,7 @@ def run(args: argparse.Namespace) -> int:
     planned = args.updates or (stored.planned if stored else _UPDATES)
     if (model.architecture.extra == "dictionaries") != (args.recipe == "taught"):
         raise InputError("a network with `extra: dictionaries` goes with --recipe taught, and no other does")
-    if model.architecture.extra == "examples" and args.recipe != "denoise":
+    if model.architecture.extra == "examples" and args.recipe not in ("denoise", "podcast"):
         raise InputError("a network with `extra: examples` goes with --recipe denoise")
     if stored and stored.updates >= planned:
         say(f"{args.output} has had {stored.updates} updates already; ask for more with --updates")

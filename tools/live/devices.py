@@ -94,7 +94,8 @@ def find_device(kind: str, wanted: str | None) -> dict[str, Any]:
     else:
         found = [device for device in devices if text == device["name"].casefold()]
         found = found or [device for device in devices if text in device["name"].casefold()]
-        found = [_under_wasapi(device, devices) for device in found]
+        best = [_under_wasapi(device, devices) for device in found]
+        found = [device for device in devices if device in best]
         found = [device for device in found if device["system"] == _WASAPI] or found
     if not found:
         what = "file or input device" if kind == "input" else "output device"

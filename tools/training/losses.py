@@ -64,8 +64,8 @@ class Loss:
     good_enough: float = 0.01  # the waveform's error at which it stops mattering
     residue: float = 0.0  # the part of the mixture's power that may be left in a source at no cost
     pitch: float = 0.0  # weight of teaching the layer named `pitch` directly
-    # Logits below 8 kHz are judged as (logit + logit_bias) / temperature. So the network hedges more and keeps less than
-    # the loss asks. A low `lost` also leaves less noise, but cuts out whole syllables.
+    # Logits below 8 kHz are judged as (logit + logit_bias) / temperature. So the network hedges more
+    # and keeps less than the loss asks. A low `lost` also leaves less noise, but cuts out syllables.
     temperature: float = 1.0
     logit_bias: float = 0.0
     weights: tuple[float, ...] = (1.0,)  # of each source

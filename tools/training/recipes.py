@@ -9,14 +9,16 @@ import numpy as np
 
 from ...stream.errors import InputError
 from .batches import Recipe, SongBatch
-from .data import backing_vocals, midi, sampler, singer, synthetic
+from .data import backing_vocals, cries, midi, sampler, singer, synthetic
 from .data.manifest import gather, gather_sources
 from .data.noises import alarm, chirps, clatter, gusts, hiss, hum, mains, rumble
+from .data.rooms import bare_room
 from .data.store import RATE, Recording, Store
 from .losses import Loss
 from .mixing.effects import Pool
 from .mixing.general import AnySources
 from .mixing.pairs import Pairing, SourcePairs
+from .mixing.programme import Programme
 from .mixing.speech import VoiceInNoise
 from .mixing.studio import LineUp, Part, Studio
 from .taught_batches import ConditionedBatch, TaughtBatch
@@ -49,6 +51,9 @@ class Material:
 
 
 _MUSIC_LOSS = Loss(waveform=1, heard=0.7, lost=1, good_enough=0.02, pitch=0.25)
+_SPEECH_LOSS = Loss(
+    waveform=0.8, heard=0.8, banded=3, upper=0.7, stepwise=True, lost=1.1, residue=3e-4, pitch=0.03
+)
 _SPEECH = {
     "studio": 0.2,
     "speakers": 0.22,
@@ -79,16 +84,21 @@ def _voice_in_noise(kinds: Kinds, rooms: Sequence[Recording], store: Store, piec
     voices = [Pool(kinds[kind], share, ranges.get(kind, (-3, 3)), True) for kind, share in _SPEECH.items()]
     sung = synthetic.revoiced(store, 3 * pieces, _talkers(kinds), singer.sing)
     dry = [Pool(kinds[kind], share) for kind, share in _DRY_SPEECH.items()]
-    recast = synthetic.revoiced(
-        store, 10 * pieces, dry if kinds["studio"] else _talkers(kinds), singer.recast
-    )
+    dry = dry if kinds["studio"] else _talkers(kinds)
+    recast = synthetic.revoiced(store, 10 * pieces, dry, singer.recast)
     voices += [
         Pool(recast, 0.17, (-1, 1.5), True),
         Pool(kinds["acted"], 0.04, (-2, 2), True),
-        Pool(kinds["singing"], 0.12, (-3, 7)),
-        Pool(sung, 0.03, (-2, 4)),
+        Pool(kinds["singing"], 0.18, (-4, 7)),
+        Pool(sung, 0.06, (-2, 4)),
         Pool(store.synthesised("vowels", pieces, singer.vocalise), 0.015),
-        Pool(synthetic.revoiced(store, pieces // 2, _talkers(kinds), singer.whisper), 0.015, (-1, 3), True),
+        Pool(synthetic.revoiced(store, pieces, _talkers(kinds), singer.whisper), 0.025, (-1, 3), True),
+        Pool(kinds["orders"], 0.07, (-2, 3), True),
+        Pool(synthetic.revoiced(store, 2 * pieces, dry, cries.child), 0.04, (-1, 1.5), True),
+        Pool(synthetic.revoiced(store, 2 * pieces, dry, cries.yell), 0.035, (-2, 3)),
+        Pool(kinds["cries"], 0.04, (-3, 7)),
+        Pool(store.synthesised("screams", 2 * pieces, cries.scream), 0.03, (-2, 2)),
+        Pool(store.synthesised("laughs", pieces, cries.laugh), 0.015, (-2, 2)),
     ]
     made = partial(synthetic.noise, store, pieces)
     shares = {hiss: 0.07, hum: 0.05, alarm: 0.03, chirps: 0.025, clatter: 0.06, gusts: 0.08}
@@ -98,25 +108,56 @@ def _voice_in_noise(kinds: Kinds, rooms: Sequence[Recording], store: Store, piec
         Pool(kinds["noise"], 0.44, (-8, 6)),
         Pool(kinds["scenery"], 0.2, (-8, 6)),
         Pool(kinds["accompaniment"], 0.08, (-5, 5)),
-        # Played far too fast, voices stand in for babies, animals and hinges.
-        Pool(kinds["singing"], 0.025, (19, 28)),
-        Pool(kinds["readers"], 0.025, (19, 28)),
+        # Played far too fast, voices stand in for animals and hinges.
+        Pool(kinds["readers"], 0.025, (22, 30)),
+        Pool(kinds["bangs"], 0.03, (-6, 6)),
         Pool(synthetic.babble(store, 2 * pieces, talkers, rooms), 0.22, (-2, 2)),
     ]
     wails = [Pool(kinds["singing"], 0.6, (-5, 16)), Pool(sung, 0.4, (-3, 12))]
-    return VoiceInNoise(voices, noises, rooms, wails, [Pool(made(rumble))])
+    bangs = [Pool(kinds["bangs"], 0.7, (-6, 6)), Pool(made(clatter), 0.3, (-8, 3))]
+    rooms = [*rooms, *synthetic.noise(store, 3 * pieces, bare_room)]
+    return VoiceInNoise(voices, noises, rooms, wails, [Pool(made(rumble))], bangs)
+
+
+def _speech_kinds(material: Material, *more: str) -> tuple[list[Kinds], list[VoiceInNoise]]:
+    """For training, and held out."""
+    voices, noises = ("acted", "orders", "cries", "singing"), ("noise", "scenery", "bangs", "accompaniment")
+    wanted = {*_SPEECH, *voices, *noises, "rooms", *more}
+    split = gather(material.data, wanted, material.store, needed=("readers", "noise"))
+    rooms, counts = split.training["rooms"], material.pieces(80)
+    mixers = (_voice_in_noise(k, rooms, material.store, n) for k, n in zip(split, counts, strict=True))
+    return list(split), list(mixers)
 
 
 def denoise(material: Material) -> Recipe:
-    kinds = [*_SPEECH, "acted", "singing", "noise", "scenery", "accompaniment", "rooms"]
-    split = gather(material.data, kinds, material.store, needed=("readers", "noise"))
-    rooms, counts = split.training["rooms"], material.pieces(80)
-    mix, held_out = (_voice_in_noise(k, rooms, material.store, n) for k, n in zip(split, counts, strict=True))
-    loss = Loss(
-        waveform=0.8, heard=0.8, banded=3, upper=0.7, stepwise=True, lost=1.1, residue=3e-4, pitch=0.03
-    )
-    loss = replace(loss, temperature=0.8, logit_bias=0.8)
+    mix, held_out = _speech_kinds(material)[1]
+    loss = replace(_SPEECH_LOSS, temperature=0.8, logit_bias=0.8)
     return Recipe(mix, held_out, loss, live=0.4, chunks=4, repeats=3, batch=ConditionedBatch, averaged=True)
+
+
+def _with_music(mix: VoiceInNoise, kinds: Kinds, material: Material, pieces: int) -> VoiceInNoise:
+    def played(compose: synthetic.Part) -> Pool:
+        return Pool(synthetic.in_band(material.store, pieces, compose, material.fonts))
+
+    whole = [Pool(kinds[kind], share, (-5, 5)) for kind, share in _BACKING.items()]
+    whole += [Pool(kinds["melody"], 0.05, (-5, 5)), Pool(kinds["loops"], 0.04, (-4, 4))]
+    parts = [
+        [played(midi.drums), Pool(kinds["loops"], 1, (-4, 4))],
+        [played(midi.bass)],
+        [played(midi.guitars), played(midi.keys), played(midi.pads), Pool(kinds["guitars"], 1.5, (-4, 7))],
+    ]
+    noises = [pool for pool in mix.noises if pool.recordings is not kinds["accompaniment"]]
+    return replace(mix, noises=noises, programme=Programme(whole, parts))
+
+
+def podcast(material: Material) -> Recipe:
+    material.check_fonts()
+    each = zip(
+        *_speech_kinds(material, *_BACKING, "melody", "loops", "guitars"), material.pieces(60), strict=True
+    )
+    mix, held_out = (_with_music(mixer, kinds, material, pieces) for kinds, mixer, pieces in each)
+    loss = replace(_SPEECH_LOSS, waveform=1.6, good_enough=0.003, lost=1.3, weights=(1, 0.7))
+    return Recipe(mix, held_out, loss, live=0.25, chunks=4, repeats=3, averaged=True)
 
 
 def _line_ups(kinds: Kinds, material: Material, pieces: int) -> dict[str, dict[str, Part]]:

@@ -18,7 +18,7 @@ def _key(label: Label) -> bytes:
 
 
 class Edits(NamedTuple):
-    """`base` holds the table's rows as they were when `path` was saved, which shows what has changed since."""
+    """`base` holds the table's rows as they were when `path` was saved, to show what has changed since."""
 
     path: Path
     base: Path

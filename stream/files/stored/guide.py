@@ -16,7 +16,7 @@ from ... import limits
 from ...errors import InputError
 from .archive import read_archive, write_archive
 
-VERSION = 2
+VERSION = 3
 SHIPPED = Path(__file__).parents[3] / "configs"
 
 Split = Mapping[str, Sequence[str]]
@@ -68,7 +68,7 @@ class Weights:
 
     @cached_property
     def checksum(self) -> int:
-        return reduce(lambda so_far, array: zlib.crc32(array, so_far), self.arrays.values(), 0)
+        return reduce(lambda so_far, array: zlib.crc32(array.data, so_far), self.arrays.values(), 0)
 
     def stems_for(self, names: Sequence[str]) -> np.ndarray | None:
         """For each of its sources, which of `names` takes it: by name if all agree, or else in order."""

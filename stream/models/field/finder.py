@@ -4,11 +4,10 @@ import numpy as np
 
 from ....core.compile.kernel import F2
 from ....core.field import background, standout
-from ....core.field.whistles import Tones
+from ....core.field.whistles import EVIDENCE_OF_CONFIDENCE, Tones
 from ...engine.grid import Grid
 from ...engine.stage import Hints
 from ...engine.state import Ranges, Stateful, columns
-from ...guides.whistles import EVIDENCE_OF_CONFIDENCE
 from .settings import Settings
 from .weights import WEIGHTS
 

@@ -85,7 +85,7 @@ class _Notes:
 
 
 def _stretches(labels: Sequence[Label], lead_in: float) -> Iterator[tuple[float, list[Label]]]:
-    """LabelHints that are near enough to be heard in one go, and when to begin."""
+    """Labels that are near enough to be heard in one go, and when to begin."""
     near, end = list[Label](), 0.0
     for label in sorted(labels):
         if near and label.start - lead_in > end:

@@ -214,9 +214,7 @@ def test_the_page_from_first_box_to_stems(page, recording, tmp_path):
 
         page.fill("#label-low", "150")  # and no Enter
         drag((1, 300), (1.5, 300))
-        assert [label[::3] for label in saved()][0] == pytest.approx((0.7, 150), rel=0.04) and len(
-            saved()
-        ) == 2
+        assert saved()[0][::3] == pytest.approx((0.7, 150), rel=0.04) and len(saved()) == 2
         for _ in range(2):
             page.keyboard.press("Control+z")
 

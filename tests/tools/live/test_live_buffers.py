@@ -83,6 +83,7 @@ def test_lessons_take_their_turns(tmp_path, monkeypatch):
     monkeypatch.setattr(
         live_loop, "teach", lambda _, *given: (taught.append(given), teach(separator, *given))
     )
+    enrolments = [Enrolment("noise", 0.5), Enrolment("voice", 1)]
     engine, stems = record(tmp_path, separator, np.array_split(audio, 37), enrolments)
     assert engine.notes == ["learned noise", "learned voice"]
     np.testing.assert_array_equal(taught[0][1], audio[:4000])

@@ -1,4 +1,4 @@
-"""The folder of one input's stems. Results grow as `NAME.part.*`, and take their places only when all are whole."""
+"""One input's stems. They grow as `NAME.part.*`, and take their places only when all are whole."""
 
 import os
 import shutil

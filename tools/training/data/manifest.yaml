@@ -209,6 +209,8 @@ collections:
       scenery:
         files: 'audio/(ambient/(?:dayscape|water|weather)/\D+|attack/\w+/|resource/\w+/|actor/(?:fauna|gate|ship|singlesteps|\w+/movement)/).*\.ogg'
         held_out: '.*(mining|river_med|windgust).*'
+      cries: {files: 'audio/(actor/human/death/\D+\d).*\.ogg', held_out: '.*male_death_6'}
+      acted: {files: 'audio/voice/(\w+)/civ/.*\.ogg'}
   lincity-ng-data:
     origin: deb:lincity-ng-data
     commit: 2.9~git20150314-5
@@ -239,3 +241,21 @@ collections:
     commit: 0.5.2-2
     licence: CC-BY-SA-3.0
     sets: {}  # two drum kits, as sound fonts
+  speech-to-intent-benchmark:
+    origin: github:Picovoice/speech-to-intent-benchmark
+    commit: 47b1ca6
+    licence: Apache-2.0
+    sets:
+      orders: {files: 'data/speech/clean/(.).*\.wav', held_out: 'f'}
+  CDDA-Soundpacks:  # without the doors and windows, three of which have other licences
+    origin: github:Fris0uman/CDDA-Soundpacks
+    commit: 88586bb
+    licence: CC0-1.0, CC-BY-3.0 and CC-BY-4.0
+    sets:
+      cries: {files: 'sound/CC-Sounds/(deal_damage/\w+|speech/ferals/\w*(?:scream|laugh|whisper)\w*).*\.ogg'}
+      bangs:
+        files: 'sound/CC-Sounds/(explosion|fire_gun/\w+|smash_fail/\w+|smash_success/(?!window)\w+)/.*\.ogg'
+        held_out: 'smash_fail/metal'
+      scenery:
+        files: 'sound/CC-Sounds/(engine_w\w+/\w+|environment/weather/\w+|humming/\w+|plmove/walk\w+|tool|fire)[/.].*ogg'
+        held_out: '.*flurries'

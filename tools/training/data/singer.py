@@ -32,13 +32,13 @@ def _pitch_curve(rng: Random, notes: list[Note], times: np.ndarray, drift: float
     return np.asarray(curve + drift * rng.uniform(0.4, 1.3) * unsteady)
 
 
-def _usual_pitch(take: Take) -> float:
+def usual_pitch(take: Take) -> float:
     return float(np.median(take.pitch[take.voiced > 0] if take.voiced.any() else take.pitch))
 
 
 def _register(rng: Random, take: Take) -> float:
     """Semitones to add. Most singers lie between A2 and C5."""
-    return float(np.clip(rng.normal(59, 7) - _usual_pitch(take), -7, rng.uniform(9, 20)))
+    return float(np.clip(rng.normal(59, 7) - usual_pitch(take), -7, rng.uniform(9, 20)))
 
 
 def vowels_of(take: Take) -> np.ndarray:
@@ -53,7 +53,7 @@ def vowels_of(take: Take) -> np.ndarray:
 def _syllable_a_note(rng: Random, take: Take, drift: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Place, pitch and log gain for speech. Consonants keep their length, and vowels fill the notes."""
     loudness, vowels = uniform_filter1d(take.loudness, 7), vowels_of(take)
-    notes = melody(rng, _usual_pitch(take) + _register(rng, take), PIECE_SECONDS)
+    notes = melody(rng, usual_pitch(take) + _register(rng, take), PIECE_SECONDS)
     place, level = np.zeros(len(POINTS)), np.full(len(POINTS), -12.0)
     slurs, syllables = rng.uniform(0, 0.5), list[list[float]]()
     for onset, length, _ in notes:
@@ -114,7 +114,7 @@ def growl(rng: Random, sound: np.ndarray, *, spoken: bool) -> np.ndarray:
     line = line_of(rng, take, spoken=spoken, drift=rng.uniform(1, 2.5))
     octaves = np.round((np.median(line.pitch) - rng.normal(51, 1.5)) / 12)  # whole ones keep it in the key
     rough = rng.uniform(0.2, 1.5) * np.clip(0.6 + 0.4 * wander(rng, len(POINTS), 60), 0, 1)
-    size = 2 ** (np.clip(50 - _usual_pitch(take), -12, 0) / 50 + rng.normal(-0.02, 0.06))
+    size = 2 ** (np.clip(50 - usual_pitch(take), -12, 0) / 50 + rng.normal(-0.02, 0.06))
     return perform(rng, take, line._replace(pitch=line.pitch - 12 * octaves, rough=rough, formants=size))
 
 
@@ -126,7 +126,7 @@ def recast(rng: Random, speech: np.ndarray) -> np.ndarray:
     pace = np.exp(rng.normal(0.04, 0.1) + 0.1 * wander(rng, len(points), 60)) * (1 + 3 * lull)
     times = np.cumsum(1 / pace)
     place = np.interp(POINTS % times[-1], times, points)
-    usual = _usual_pitch(take)
+    usual = usual_pitch(take)
     moved = np.clip(rng.normal(45.5 if rng.random() < 0.62 else 56, 2.5) - usual, -12, 8)
     tune = np.clip(np.interp(place, points, take.pitch) - usual, -9, 12) * rng.uniform(0.7, 1.4)
     creak = rng.choice([0, 0.3, 0.8]) * np.clip(-tune / 4, 0, 1)
@@ -137,7 +137,7 @@ def recast(rng: Random, speech: np.ndarray) -> np.ndarray:
 def in_mood(rng: Random, speech: np.ndarray, semitones: float) -> np.ndarray:
     """The same talker, calmer or livelier: the pitch moves, and the formants stay."""
     take = analyse(speech)
-    points, usual = np.arange(len(take.pitch), dtype=float), _usual_pitch(take)
+    points, usual = np.arange(len(take.pitch), dtype=float), usual_pitch(take)
     tune = np.clip(take.pitch - usual, -9, 12) * 2 ** (semitones / 10)
     return perform(rng, take, Delivery(points, usual + semitones + tune, np.ones(len(points)), 0 * points))
 

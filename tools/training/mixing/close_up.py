@@ -20,24 +20,27 @@ def remove_rumble(spectrum: np.ndarray, hertz: np.ndarray) -> None:
     """What is steady in the deep bass is the room. The bursts there are the talker's breath, and stay."""
     deep = spectrum[:, : hertz.searchsorted(2 * _RUMBLE)]
     energy = (np.abs(deep[:, : hertz.searchsorted(_RUMBLE)]) ** 2).sum(axis=1)
-    excess = (energy / (8 * np.median(energy) + 1e-20)) ** 2
+    excess = np.minimum(energy / (8 * np.median(energy) + 1e-20), 1e4) ** 2
     bursts = (excess / (1 + excess))[:, None]
     deep *= np.maximum(effects.high_pass(hertz[: deep.shape[1]], _RUMBLE, 5), bursts)
 
 
-def add_treble(rng: Random, spectrum: np.ndarray, hertz: np.ndarray) -> None:
-    """Copies of a recording's highest bands stand in for what lay above them."""
-    mean = np.abs(spectrum[::8]).mean(axis=0)
+def add_treble(rng: Random, spectra: np.ndarray, hertz: np.ndarray) -> None:
+    """Copies of a recording's highest bands stand in for what lay above them.
+
+    `spectra` (parts, steps, bins) are the voice and any echo of it.
+    """
+    mean, steps = np.abs(spectra[0, ::8]).mean(axis=0), spectra.shape[1]
     usual = mean[(hertz > 3000) & (hertz < 6000)].mean()
     top = max(hertz[mean >= 0.04 * usual].max(), 5000)
     low, high = np.searchsorted(hertz, [0.56 * top, 0.94 * top])
     above = hertz[high:]
     slope = gain(rng.uniform(-6, 2)) * (above / hertz[high]) ** rng.uniform(-2.6, -0.3)
-    copies = spectrum[:, low + np.arange(len(above)) % (high - low)] * slope.astype(np.float32)
+    copies = spectra[..., low + np.arange(len(above)) % (high - low)] * slope.astype(np.float32)
     # Each sound gets its own slope, or the treble could be read from the bands below.
-    knots = rng.normal(0, 0.7, len(spectrum) // 6 + 2)
-    tilts = np.interp(np.arange(len(spectrum)) / 6, np.arange(len(knots)), knots).astype(np.float32)
-    spectrum[:, high:] += copies * np.exp(np.outer(tilts, np.log(1.2 * above / hertz[high], dtype="f4")))
+    knots = rng.normal(0, 0.7, steps // 6 + 2)
+    tilts = np.interp(np.arange(steps) / 6, np.arange(len(knots)), knots).astype(np.float32)
+    spectra[..., high:] += copies * np.exp(np.outer(tilts, np.log(1.2 * above / hertz[high], dtype="f4")))
 
 
 def late_start(rng: Random, energy: np.ndarray, steps: int) -> np.ndarray:

@@ -57,7 +57,7 @@ def products(a: np.ndarray, b: np.ndarray, edges: np.ndarray) -> np.ndarray:
 def features_of(total: np.ndarray, network: Architecture, framing: Framing) -> np.ndarray:
     """From a spectrum (steps, bins). Any extra columns are left at zero."""
     features = np.zeros((framing.steps, *network.layers[FEATURES_INPUT].size), np.float32)
-    state = FeatureState.at_rest(network.cells, HOP, len(framing.window))
+    state = FeatureState.at_rest(network, HOP, len(framing.window))
     extract(total[:, None], 0, state, features)
     return features
 

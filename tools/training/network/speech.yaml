@@ -1,6 +1,7 @@
 # Four paths, each with a memory: cells, pitches, the treble and the whole frame.
 window: 0.048
 cells: [[128, 1], [64, 4], [16, 36]]  # to 2.7, 8 and 20 kHz
+level: peak
 extra: examples
 layers:
   heard: {slice: cues, width: 8}

@@ -1,7 +1,7 @@
 """Dense and memory layers of many rows, in float32, worked through one step at a time.
 
-A step's table stays in the first-level cache from its product to its rectifier, and from its grad_output to both
-its gradients. With such narrow matrices, BLAS spends about a third of its time on copies.
+A step's table stays in the first-level cache from its product to its rectifier, and from its output's
+gradient to both of its own. With such narrow matrices, BLAS spends about a third of its time on copies.
 """
 
 from typing import Any
@@ -84,7 +84,7 @@ def _dense_backward(
     grad_bias: F2,
     work: F3,
 ) -> None:
-    """`out` has no steps without a rectifier, `grad_x` none if unwanted, and `grad_sum` one if only a scratch."""
+    """`out` has no steps without a rectifier, `grad_x` none if unwanted, and `grad_sum` one if scratch."""
     rows, depth, width = x.shape[1], x.shape[2], grad_output.shape[2]
     wide = work[0].reshape(-1)[: grad_bias.size].reshape(grad_bias.shape)
     back = work[1].reshape(-1)[: rows * turned.shape[1]].reshape(rows, turned.shape[1])

@@ -113,6 +113,7 @@ class Encoder:
             {"mapping_family": "1" if names else "255"} if target.codec == "opus" and channels > 2 else {}
         )
         options |= {"bits_per_raw_sample": "24"} if target.bits == 24 else {}
+        options |= {"vbr": "constrained"} if target.codec == "opus" and target.bit_rate else {}
         self.stream = output.add_stream(codec.name, self.samplerate, options, **self._settings)
 
     def _frame(self, block: np.ndarray, position: int) -> Any:

@@ -52,7 +52,10 @@ def _describe(stream: Any) -> str:
 
 def _track_note(tracks: list[Any], chosen: int) -> str:
     listed = "; ".join(f"{n}: {_describe(track)}" for n, track in enumerate(tracks[:_MOST_TRACKS_LISTED], 1))
-    return f"it has {len(tracks)} audio tracks ({listed}); reading track {chosen}, and --track N separates another"
+    return (
+        f"it has {len(tracks)} audio tracks ({listed}); "
+        f"reading track {chosen}, and --track N separates another"
+    )
 
 
 def _form(demuxer: Demuxer, stream: Any, first: Any) -> Form:

@@ -152,7 +152,7 @@ class Picture:
             shift_packet(packet, self.lead - start)
             if packet.stream.type == "subtitle" and not _trim_subtitle(packet):
                 continue
-            if packet.stream.type == "audio" and shown_at(packet) < -_PRIMING_SECONDS:
+            if packet.stream.type == "audio" and start and shown_at(packet) < -_PRIMING_SECONDS:
                 continue
             if packet.dts is not None:  # muxers refuse a time that goes back, and real files have them
                 if packet.dts < (least := latest.get(index, packet.dts)):

@@ -15,6 +15,7 @@ def _profile_from_1(meta: Meta, arrays: Arrays) -> tuple[Meta, Arrays]:
 _STEPS = {
     ("profile", 1): _profile_from_1,
     ("guide", 1): guide_1.from_1,
+    ("guide", 2): lambda meta, arrays: (meta, arrays),  # version 3 only adds the network's `level`
     ("checkpoint", 1): checkpoints.from_1,
     ("checkpoint", 2): checkpoints.from_2,
 }
