@@ -1,6 +1,6 @@
 # A song in four stems, with nothing given or with an example of any of them.
 version: 1
-summary: The vocals, drums, bass and other instruments of a song
+summary: Split a song into vocals, drums, bass and the rest
 sources: [vocals, drums, bass, other]
 guides: [learned, mean-spectrum]
 model: nmf

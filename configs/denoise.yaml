@@ -1,6 +1,6 @@
 # Speech in noise, with nothing given or with an example of either.
 version: 1
-summary: Speech, and the noise around it
+summary: Remove the noise and the echo around speech
 sources: [voice, noise]
 guides: [learned]
 model: nmf
@@ -22,3 +22,5 @@ nmf:
   example_atoms: 64
   transpose: 1
   spare_atoms: 4
+result:
+  gains: [noise=-inf]

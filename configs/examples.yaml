@@ -1,6 +1,6 @@
 # Chosen when sources are named by `--source` and no preset is. With one example, `rest` is learned from the stream.
 version: 1
-summary: Sources given by example recordings or profiles
+summary: Separate sounds of which you have example recordings
 guides: [taught]
 model: nmf
 latency: 400

@@ -1,6 +1,6 @@
 # Animals outdoors, with nothing given, or named by loose boxes, examples or profiles.
 version: 1
-summary: Animals' calls, and the wind, water and traffic behind them
+summary: Find animals' calls in outdoor recordings, and list them
 sources: [calls, background]
 placeholder: calls
 guides: [whistles]
@@ -15,3 +15,6 @@ partials:
   tracker: greedy
   jump_ratio: 0.004
   jump_level: 17
+result:
+  gains: [background=-inf]
+  table: true

@@ -1,6 +1,6 @@
 # Chosen when sources are named by `--labels` and no preset is.
 version: 1
-summary: Sources marked by labels on the recording itself
+summary: Separate sounds that you have marked on the recording
 guides: [taught]
 model: nmf
 latency: 400

@@ -1,6 +1,6 @@
 # A voice or solo line against its accompaniment, with nothing given.
 version: 1
-summary: A voice or solo line, and its accompaniment
+summary: Split the singer or soloist from the accompaniment
 sources: [lead, rest]
 # The trained guide finds the line, and `taught` joins it once there is an example. A second channel sharpens their hints.
 guides: [learned+taught, stereo]

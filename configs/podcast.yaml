@@ -1,6 +1,6 @@
 # Talk, the music around and beneath it, and the noise of the room.
 version: 1
-summary: An episode's voices and music, without the noise
+summary: "Make an episode ready to publish: less noise, its music kept, voices at one level"
 sources: [voice, music, noise]
 guides: [learned]
 model: nmf
@@ -21,3 +21,7 @@ nmf:
   example_atoms: 64
   transpose: 1
   spare_atoms: 4
+result:
+  gains: [noise=-30]
+  level: voice
+  loudness: -16

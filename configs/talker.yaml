@@ -1,6 +1,6 @@
 # One known person, from `--source voice=FILE` or `--learn voice=15`.
 version: 1
-summary: One known voice, and other talkers and noise
+summary: Keep one person's voice, given a recording of it
 sources: [voice, rest]
 guides: [taught]
 model: nmf
@@ -24,3 +24,5 @@ nmf:
   atoms: 48
   batch: 0.06
   memory: 30
+result:
+  gains: [rest=-inf]

@@ -4,12 +4,23 @@ import re
 from collections.abc import Sequence
 
 from . import limits
-from .errors import InputError
+from .errors import InputError, unknown
 
 UNKNOWN_SOURCE = re.compile(r"\?+|noid|nocall", re.IGNORECASE)  # a person's, Kaleidoscope's and BirdNET's
 # Controls, line breaks, and overrides that would show a file's name backwards. Joiners are a part of words.
 _UNSHOWABLE = re.compile("[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 _DEVICES = {"con", "prn", "aux", "nul"} | {f"{port}{n}" for port in ("com", "lpt") for n in range(10)}
+_SINGER = {"lead", "vocals", "voice"}
+
+
+def find_source(name: str, sources: Sequence[str], where: str = "") -> int:
+    """Case is ignored. Where one source is the singer, any of the presets' words for that will do."""
+    wanted, folded = name.strip().casefold(), [source.casefold() for source in sources]
+    if wanted in _SINGER and len(singers := _SINGER.intersection(folded)) == 1:
+        wanted = singers.pop()
+    if wanted not in folded:
+        raise unknown("source", name, sources, where)
+    return folded.index(wanted)
 
 
 def file_name(source: str) -> str:

@@ -5,7 +5,8 @@ from importlib.util import resolve_name
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-ORDER = "core stream.files stream.config stream.engine stream.models stream.guides stream.learning tools"
+ORDER = """core stream.files stream.config stream.finishing stream.engine stream.models stream.guides
+stream.learning tools"""
 
 
 def rank(module):

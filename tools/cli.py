@@ -6,7 +6,7 @@ import gc
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib import import_module
 from typing import Any, NoReturn
 
@@ -16,7 +16,7 @@ from .terminal.progress import say
 
 # Only the chosen command's module is imported, which keeps start-up short.
 COMMANDS = {
-    "separate": "split recordings or a pipe into stems",
+    "separate": "write every stem of a job, for more work elsewhere",
     "live": "separate a microphone as you listen",
     "learn": "learn a source from recordings, for --source",
     "annotate": "label a spectrogram in a browser and hear the result",
@@ -27,14 +27,15 @@ COMMANDS = {
     "presets": "list the presets, or print one, or every setting",
     "devices": "list microphones and loudspeakers",
     "bench": "measure speed, memory and quality on this machine",
+    "completion": "print a script that completes commands in your shell",
     "build-kernels": "compile ahead of time, for a quick start in little memory",
 }
 EXAMPLES = """\
-unbraid demo
-unbraid separate song.flac
-unbraid separate interview.m4a --preset denoise --keep voice
+unbraid denoise talk.mp4
+unbraid podcast episode.wav --to episode.mp3
+unbraid karaoke album/ -o party/
 unbraid live --keep voice --record take1
-unbraid separate --help
+unbraid denoise --help
 """
 
 
@@ -48,11 +49,34 @@ def _examples(text: str) -> str:
 
 
 def _overview() -> str:
+    from .commands.presets import EVERYDAY, summary_of
+
+    jobs = "\n".join(f"  {name:15}{summary_of(name)}" for name in EVERYDAY)
     commands = "\n".join(f"  {name:15}{summary}" for name, summary in COMMANDS.items())
     return (
-        "usage: unbraid COMMAND [options]\n\nSeparates audio into its sources as it streams.\n\n"
+        "usage: unbraid JOB INPUT... [-o DIR | --to FILE]\n       unbraid COMMAND [options]\n\n"
+        f"jobs:\n{jobs}\n  (`unbraid presets` also lists the published methods)\n\n"
         f"commands:\n{commands}\n\n{_examples(EXAMPLES)}"
     )
+
+
+def set_up(parser: argparse.ArgumentParser, name: str) -> Callable[[argparse.Namespace], int]:
+    """Give the parser the flags and help of a command or a preset. Returns what runs it."""
+    if name in COMMANDS:
+        command = import_module(f".commands.{name.replace('-', '_')}", __package__)
+        command.add_arguments(parser)
+        parser.description, parser.epilog = command.__doc__, _examples(command.EXAMPLES)
+        return command.run
+    from ..stream.config.job import preset_names
+    from .commands import presets, separate
+
+    if name not in preset_names():
+        if os.path.isfile(name):
+            raise InputError(f"a job comes first, as in: unbraid denoise {name}")
+        raise unknown("command", name, [*COMMANDS, *preset_names()])
+    separate.add_arguments(parser, name)
+    parser.description = f"{presets.summary_of(name)}. Its stems are {presets.stems_of(name)}."
+    return separate.run
 
 
 def _run(words: list[str]) -> int:
@@ -65,26 +89,17 @@ def _run(words: list[str]) -> int:
         print(f"unbraid {__version__}")
         return 0
     name, *arguments = words
-    if name not in COMMANDS:
-        if os.path.isfile(name):
-            raise InputError(f"a command comes first, as in: unbraid separate {name}")
-        raise unknown("command", name, COMMANDS)
-    command = import_module(f".commands.{name.replace('-', '_')}", __package__)
     parser = _Parser(
-        prog=f"unbraid {name}",
-        description=command.__doc__,
-        epilog=_examples(command.EXAMPLES),
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-        allow_abbrev=False,
+        prog=f"unbraid {name}", formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False
     )
-    command.add_arguments(parser)
+    run = set_up(parser, name)
     args, left = parser.parse_known_args(arguments)
     if flags := [word for word in left if word.startswith("-") and word != "-"]:
         raise unknown("flag", flags[0].partition("=")[0], parser._option_string_actions)
     if left:  # inputs on both sides of a flag
         args = parser.parse_intermixed_args(arguments)
     announce_compilation()
-    return int(command.run(args))
+    return int(run(args))
 
 
 def announce_compilation() -> None:

@@ -6,11 +6,11 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..errors import InputError, UnbraidWarning, unknown
 from ..files.stored.migrations.settings import renamed, without_removed
-from ..names import check_file_name, check_sources
+from ..names import check_file_name, check_sources, find_source
 from . import registry
 from .settings import EngineSettings, coerce
 from .yaml_file import Entry, parse_config, read_config, spell_key
@@ -73,10 +73,7 @@ class Job:
         return [name for step in self.engine.guides for name in step.split("+")]
 
     def source_index(self, name: str, where: str = "") -> int:
-        folded = [source.casefold() for source in self.sources]
-        if name.strip().casefold() not in folded:
-            raise unknown("source", name, self.sources, where)
-        return folded.index(name.strip().casefold())
+        return find_source(name, self.sources, where)
 
 
 def check_values(entries: Mapping[str, Entry]) -> dict[str, Any]:
@@ -141,12 +138,37 @@ def config_entries(config: str | os.PathLike[str] | None) -> dict[str, Entry]:
 
 def _warn_of_unread(job: Job, changed: Mapping[str, Entry], also_read: Sequence[str]) -> None:
     stages = [*job.guides, job.engine.model]
-    read = {"", "consistency", *stages, *also_read}
+    read = {"", "consistency", "result", *stages, *also_read}
     read.update(section for stage in stages for section in getattr(registry.load(stage), "SECTIONS", ()))
     for key, entry in changed.items():
         if (section := key.rpartition(".")[0]) not in read:
             message = f"{entry.where}: {key} has no effect, as this job does not run `{section}`"
             warnings.warn(message, UnbraidWarning, stacklevel=1)
+
+
+class Layers(NamedTuple):
+    preset: str
+    usual: dict[str, Any]  # the preset's own values
+    entries: dict[str, Entry]  # the user's
+    values: dict[str, Any]  # both
+
+
+def layers(
+    preset: str | None,
+    config: str | os.PathLike[str] | None,
+    settings: Mapping[str, Any] | None,
+    default: str,
+    flags: Mapping[str, Entry] | None = None,
+) -> Layers:
+    entries = config_entries(config)
+    entries |= {spell_key(key): Entry(value, "settings") for key, value in (settings or {}).items()}
+    entries |= flags or {}
+    base = entries.pop("preset", Entry(default, ""))
+    base = base if preset is None else Entry(preset, "")
+    name = _known("preset", base.value, preset_names(), base.where)
+    usual = check_values(read_preset(name))
+    entries = _migrated(entries, partial(renamed, inherited=usual.get("guides", ())))
+    return Layers(name, usual, entries, usual | check_values(entries))
 
 
 def resolve(
@@ -164,21 +186,10 @@ def resolve(
 
     Given the sections that the caller will `also_read`, it warns of each setting that nothing reads.
     """
-    entries = config_entries(config)
-    entries |= {spell_key(key): Entry(value, "settings") for key, value in (settings or {}).items()}
-    if sources is not None:
-        entries["count"] = Entry(sources, "sources")
-    if latency_ms is not None:
-        entries["latency"] = Entry(latency_ms, "latency")
-    base = entries.pop("preset", None)
-    if preset is not None:
-        base = Entry(preset, "")
-    elif base is None:
-        base = Entry("labels" if label_names else "examples" if example_names else "lead", "")
-    name = _known("preset", base.value, preset_names(), base.where)
-    usual = check_values(read_preset(name))
-    entries = _migrated(entries, partial(renamed, inherited=usual.get("guides", ())))
-    values = usual | check_values(entries)
+    flags = {"count": Entry(sources, "sources"), "latency": Entry(latency_ms, "latency")}
+    given = {key: entry for key, entry in flags.items() if entry.value is not None}
+    default = "labels" if label_names else "examples" if example_names else "lead"
+    name, usual, entries, values = layers(preset, config, settings, default, given)
     named = list({n.strip().casefold(): n.strip() for n in (*label_names, *example_names)}.values())
     if name in ("examples", "labels") and named and not values.get("sources"):
         unnamed = "other" if named[0].casefold() == "rest" else "rest"
@@ -200,6 +211,8 @@ def resolve(
         raise InputError(f"this job's sources are {', '.join(job.sources)}; their number cannot be set")
     for source in filter(None, (*named, job.engine.max_reduction_in)):
         job.source_index(source)
+    if len({job.source_index(name) for name in example_names}) < len(set(map(str.casefold, example_names))):
+        raise InputError(f"two examples name one source: {', '.join(example_names)}")
     if also_read is not None:
         changed = {key: entry for key, entry in entries.items() if values[key] != usual.get(key)}
         _warn_of_unread(

@@ -37,6 +37,7 @@ SECTIONS = {
     "consistency": "engine.consistency",
     "labels": "engine.label_hints",
     "line": "learning.line",
+    "result": "finishing.settings",
     "partials": "engine.partials",
 }
 

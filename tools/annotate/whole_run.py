@@ -7,7 +7,7 @@ from typing import Any
 
 from ...stream.errors import InputError, UnbraidError
 from ..cli import describe
-from ..separate.recording import separate_file, summary
+from ..separate.recording import separate_recording, summary
 from ..separate.request import Request
 from ..terminal.file_plan import FilePlan
 from ..terminal.progress import say
@@ -52,7 +52,7 @@ class WholeRun:
 
         try:
             message = summary(
-                separate_file(
+                separate_recording(
                     self._recording, self.folder, Request(job, force=True, files=self._files), progress
                 )
             )

@@ -17,7 +17,7 @@ from ...stream.files.audio.reader import open_audio
 from ...stream.files.audio.wav import WavWriter
 from ...stream.separator import Separator
 from ..evaluate.scores import si_sdr
-from ..separate.recording import separate_file
+from ..separate.recording import separate_recording
 from ..separate.request import Request
 from .table import print_table
 from .timing import cpu_seconds, peak_megabytes
@@ -67,7 +67,7 @@ def _scene(audio: Path | None, number: int, frames: int) -> tuple[np.ndarray, np
 
 
 def _separate(path: Path, request: Request) -> float:
-    separate_file(path, path.parent / "stems", request)
+    separate_recording(path, path.parent / "stems", request)
     return peak_megabytes()
 
 

@@ -42,7 +42,7 @@ def _recordings(folder: Path) -> list[np.ndarray]:
 
 def _excerpt(rng: np.random.Generator, sounds: Sequence[np.ndarray], seconds: float) -> np.ndarray:
     """At unit power."""
-    sound = sounds[rng.integers(len(sounds))]
+    sound = sounds[int(rng.integers(len(sounds)))]
     piece = np.resize(np.roll(sound, -rng.integers(len(sound))), round(seconds * _RATE))
     return np.asarray(piece / (piece.std() + 1e-9))
 

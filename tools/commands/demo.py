@@ -25,7 +25,7 @@ def run(args: argparse.Namespace) -> int:
     from ..demo.scenes import scenes
     from ..demo.song import SAMPLERATE, synthesise
     from ..evaluate.scores import si_sdr
-    from ..separate.recording import separate_file, summary
+    from ..separate.recording import separate_recording, summary
     from ..separate.request import Request
 
     song, true, stems = args.output / _SONG, args.output / "true", args.output / "stems"
@@ -42,7 +42,7 @@ def run(args: argparse.Namespace) -> int:
 
     request = Request(job={"preset": "lead"}, plot=bool(find_spec("matplotlib")), force=True)
     with Progress(_SONG, len(mixture) / SAMPLERATE) as progress:
-        outcome = separate_file(song, stems, request, lambda done, total: progress(done))
+        outcome = separate_recording(song, stems, request, lambda done, total: progress(done))
     say(summary(outcome))
     if not request.plot:
         say("for a picture too: install Unbraid with its `plot` extra")

@@ -13,6 +13,7 @@ unbraid presets
 unbraid presets denoise > mine.yaml
 unbraid presets --settings
 """
+EVERYDAY = ("denoise", "podcast", "karaoke", "band", "lead", "talker", "field", "examples", "labels")
 _INTRODUCTION = """\
 # Settings
 
@@ -70,17 +71,38 @@ def settings_page() -> Iterator[str]:
             yield f"| `{key}` | {default and f'`{default}`'} | {_allowed(field)} | {meaning} |"
 
 
-def _listing() -> Iterator[str]:
-    from ...stream.config.job import preset_names, read_preset
+def _value(preset: str, key: str) -> Any:
+    from ...stream.config.job import read_preset
 
-    rows = [("preset", "stems", "job")]
-    for name in preset_names():
-        values = {key: entry.value for key, entry in read_preset(name).items()}
-        unnamed = "as you name them" if name in ("examples", "labels") else "source1, ..."
-        rows.append((name, ", ".join(values.get("sources", ())) or unnamed, values.get("summary", "")))
-    first, second = (max(len(row[column]) for row in rows) for column in (0, 1))
-    for name, stems, summary in rows:
-        yield f"{name:{first}}  {stems:{second}}  {summary}".rstrip()
+    entry = read_preset(preset).get(key)
+    return entry and entry.value
+
+
+def summary_of(preset: str) -> str:
+    return str(_value(preset, "summary") or "")
+
+
+def stems_of(preset: str) -> str:
+    if preset in ("examples", "labels"):
+        return "as you name them"
+    numbered = [f"{_value(preset, 'numbered') or 'source'}1", "..."]
+    return ", ".join(
+        numbered * (not _value(preset, "sources") or bool(_value(preset, "numbered")))
+        + (_value(preset, "sources") or [])
+    )
+
+
+def _listing() -> Iterator[str]:
+    from ...stream.config.job import preset_names
+
+    methods = [name for name in preset_names() if name not in EVERYDAY]
+    for heading, names in (
+        ("Everyday jobs", EVERYDAY),
+        ("\nMethods that need no training and no examples", methods),
+    ):
+        yield f"{heading}:"
+        for name in names:
+            yield f"  {name:15}{summary_of(name)}\n{'':19}stems: {stems_of(name)}"
 
 
 def run(args: argparse.Namespace) -> int:

@@ -1,6 +1,7 @@
 """Split recordings into stems: DIR/<input's stem>/<source>.wav."""
 
 import argparse
+import re
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -23,15 +24,30 @@ unbraid separate archive/ --preset denoise --jobs 4 --resume
 arecord -f cd | unbraid separate - -o - --preset denoise --keep voice --latency 32 | aplay
 """
 _FORMATS = ("wav", "flac", "ogg", "mp3", "m4a", "opus", "same")
+_FOLDER = "separated"
 _MOST_JOBS = 1024
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.usage = "%(prog)s INPUT... [-o DIR] [options]"
-    add = parser.add_argument
+def _kilobits(text: str) -> int:
+    if not (found := re.fullmatch(r"\s*([0-9]{1,9}) ?(k(bps|b/s|bit/s)?)?\s*", text.lower())):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number of kilobits a second, such as 128")
+    return int(found[1])
+
+
+def add_arguments(parser: argparse.ArgumentParser, preset: str = "") -> None:
+    """With a `preset`, for the command of that name."""
+    parser.usage = "%(prog)s INPUT... [-o DIR | --to FILE] [options]"
+    parser.set_defaults(preset=preset or None, finished=bool(preset))
+    group = parser.add_argument_group("what most people need")
+    add = group.add_argument
     add("inputs", metavar="INPUT", nargs="+", help="recordings, folders of them, or - for standard input")
-    add("-o", "--output", metavar="DIR", help="default: separated; - is standard output")
-    add_job_flags(parser)
+    add("-o", "--output", metavar="DIR", help=f"default: {preset or _FOLDER}; - is standard output")
+    add("--to", metavar="FILE", help="write one file, in the format of its extension")
+    if not preset:
+        add("--preset", metavar="NAME", help="which job; `unbraid presets` lists them")
+    add_remix_flags(group)
+    add("--force", action="store_true", help="overwrite earlier results")
+    add_job_flags(parser, with_preset=False)
 
     add = parser.add_argument_group("the input").add_argument
     add(
@@ -51,16 +67,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--raw", metavar="LAYOUT", help="bare samples, such as s16le:48000:2; with `-o -` they leave so too")
 
-    group = parser.add_argument_group("the output")
-    add_remix_flags(group)
-    add = group.add_argument
+    add = parser.add_argument_group("the output").add_argument
     add(
         "--format",
         type=str.lower,
         choices=_FORMATS,
-        help="default: wav; same: as the input, with its picture",
+        help=f"default: {'same' if preset else 'wav'}; same: as the input, with its picture",
     )
-    add("--to", metavar="FILE", help="write the one signal of --keep or --gain, in the extension's format")
+    add("--bitrate", metavar="KBPS", type=_kilobits, help="of a lossy format, such as 128")
     add("--bits", type=int, choices=(16, 24, 32), help="default: 32 (float) for wav, 24 for flac")
     add("--plot", action="store_true", help="draw the stems in spectrogram.png")
     add("--activity", action="store_true", help="write when each source sounds, as Audacity labels")
@@ -79,7 +93,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
     add = parser.add_argument_group("long runs").add_argument
-    add("--force", action="store_true", help="overwrite existing stems")
     add("--resume", action="store_true", help="carry on where a run stopped, and skip what is finished")
     add("--jobs", metavar="N", type=int, default=1, help="separate this many files at once")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster, which shares our storage")
@@ -93,8 +106,12 @@ def _request(args: argparse.Namespace) -> "Request":
     if args.plot and not args.scheduler and not find_spec("matplotlib"):
         raise InputError("--plot needs matplotlib: install Unbraid with its `plot` extra")
     plain = ("bits", "track", "raw", "start", "duration", "prime", "plot", "force", "resume")
+    is_bare = (args.to is not None or args.output == "-") and not (args.keep or args.gain)
     return Request(
-        format=args.format or "wav",
+        format=args.format or ("same" if args.finished else "wav"),
+        finished=args.finished or is_bare,
+        loudness=args.loudness,
+        bitrate=args.bitrate,
         to=None if args.to == "-" else args.to,
         activity=args.activity or bool(args.activity_format),
         selections=args.activity_format == "raven",
@@ -117,7 +134,7 @@ def run(args: argparse.Namespace) -> int:
     if "-" not in (args.output, args.to):
         from ..separate.batch import separate_all
 
-        output = Path("separated" if args.output is None else args.output)
+        output = Path((args.preset if args.finished else _FOLDER) if args.output is None else args.output)
         return separate_all(args.inputs, output, request, args.jobs, args.scheduler)
     if len(args.inputs) > 1 or args.scheduler:
         raise InputError("`-o -` takes one input, and no --scheduler")

@@ -63,7 +63,7 @@ class LiveLoop:
         self._rate = separator.samplerate
         self._backlog = self._rate * (_RECORDED_BACKLOG_SECONDS if recorder else _BACKLOG_SECONDS)
         self._last = seconds * self._rate
-        self._early = separator.latency  # frames of the separator's output that precede its input
+        self._early = self._mix_early = separator.latency  # frames of output that precede the input
         self._example: list[F2] = []
         self._example_start, self._heard_sound = 0, False
         self.enrolments = list(enrolments)
@@ -95,6 +95,8 @@ class LiveLoop:
         self.capture.close()
         try:
             self._deliver(self._stack(self.separator.flush()))
+            if self.mixer.follower:
+                self._play(self.mixer.follower(None))
             for playback in self.playbacks:
                 playback.finish()
         finally:
@@ -126,7 +128,7 @@ class LiveLoop:
         self.load += (busy - self.load) * -math.expm1(-seconds / _LOAD_SECONDS)
 
     def _deliver(self, stems: F3) -> None:
-        if self.playbacks:
+        if self.playbacks or self.mixer.follower:
             self._play(self.mixer(stems))
         early = min(self._early, stems.shape[1])
         self._early -= early
@@ -136,6 +138,10 @@ class LiveLoop:
     def _play(self, audio: F2) -> None:
         for playback in self.playbacks:
             playback.write(audio)
+        if self._recorder and self.mixer.follower:
+            early = min(self._mix_early, len(audio))
+            self._mix_early -= early
+            self._recorder.write_mix(audio[early:])
 
     def _catch_up(self, block: F2) -> None:
         """Pass the backlog by. The stems share it equally, so they still add up to what was heard."""

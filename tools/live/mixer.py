@@ -1,10 +1,15 @@
 """What the listener hears: a weighted sum of the stems, which changes without a click."""
 
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...core.compile.kernel import F2, F3
+from ...stream.finishing.mastering import Master
+
+if TYPE_CHECKING:
+    from ...stream.finishing.follower import Follower
 
 _FADE_SECONDS = 0.03
 
@@ -21,6 +26,14 @@ class Mixer:
         self._chosen = self._other = self._first
         self._from = self._to = self._now = first
         self._length = self._faded = round(_FADE_SECONDS * samplerate)
+        self._sources, self._voice = list(factors), -1
+        self.follower: Follower | None = None
+
+    def follow(self, master: Master, voice: str) -> None:
+        """Keep the mix at a loudness, and level the source of that name, if any."""
+        from ...stream.finishing.follower import Follower
+
+        self.follower, self._voice = Follower(master), self._sources.index(voice) if voice else -1
 
     @property
     def playing(self) -> str:
@@ -41,6 +54,14 @@ class Mixer:
 
     def __call__(self, stems: F3) -> F2:
         """`stems` is (sources, frames, channels)."""
+        if not self.follower:
+            return self._mix(stems)
+        if self._voice >= 0:
+            stems = stems.copy()
+            stems[self._voice] = self.follower.level(stems[self._voice])
+        return self.follower(self._mix(stems))
+
+    def _mix(self, stems: F3) -> F2:
         wanted = self._chosen[1]
         if wanted is not self._to:
             self._from, self._to, self._faded = self._now, wanted, 0

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...core.compile.kernel import F3
+from ...core.compile.kernel import F2, F3
 from ...stream.errors import InputError
 from ...stream.files.audio.wav import WavWriter
 from ...stream.names import file_name
@@ -24,7 +24,7 @@ def stem_paths(folder: Path, sources: Sequence[str], *, force: bool) -> list[Pat
 
 
 class Recorder:
-    """The files are playable at any moment."""
+    """The files are playable at any moment. A path beyond those of the stems is for their mix."""
 
     def __init__(self, paths: Sequence[Path], samplerate: int, channels: int) -> None:
         paths[0].parent.mkdir(parents=True, exist_ok=True)
@@ -41,10 +41,13 @@ class Recorder:
         if self._held >= self._batch:
             self._write_pending()
 
+    def write_mix(self, mix: F2) -> None:
+        self._writers[-1].write(mix)
+
     def _write_pending(self) -> None:
         pending, self._pending, self._held = self._pending, [], 0
         if pending:
-            for writer, stem in zip(self._writers, np.concatenate(pending, axis=1), strict=True):
+            for writer, stem in zip(self._writers, np.concatenate(pending, axis=1), strict=False):
                 writer.write(stem)
 
     def close(self) -> None:

@@ -3,9 +3,11 @@
 import argparse
 import os
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from typing import NoReturn
 
 from ...stream.errors import InputError
+from ...stream.finishing.mastering import Master
 from ..terminal.file_plan import FilePlan
 from ..terminal.job_flags import job_keywords
 from ..terminal.progress import say
@@ -62,8 +64,14 @@ def listen(args: argparse.Namespace) -> None:
         if args.channels not in (None, channels):
             raise InputError(f"--channels is for microphones; {args.input} has {channels}")
         separator = live_separator(rate, channels, keywords, enrolments, args.input if from_file else None)
-        remix = Remix(separator.sources, args.keep or ([] if args.gain else separator.sources[:1]), args.gain)
-        paths = stem_paths(args.record, separator.sources, force=args.force) if args.record else []
+        result = separator.job.section("result")
+        keep = args.keep or ([] if args.gain or result.gains else separator.sources[:1])
+        remix = Remix(separator.sources, keep, args.gain, replace(result, gains=()) if args.gain else result)
+        mixer = Mixer(rate, remix.factors)
+        if loudness := args.loudness or result.loudness:
+            mixer.follow(Master(rate, channels, loudness), remix.levelled)
+        names = [*separator.sources, *["remix"] * bool(loudness)]
+        paths = stem_paths(args.record, names, force=args.force) if args.record else []
         files = FilePlan([args.input] * from_file, keywords)
         for path in paths:
             files.write(path)
@@ -78,9 +86,7 @@ def listen(args: argparse.Namespace) -> None:
         for speaker, playback in zip(speakers, playbacks, strict=True):
             devices.enter_context(closing(speaker)).open(playback, buffer)
         recorder = Recorder(paths, rate, channels) if paths else None
-        engine = LiveLoop(
-            separator, capture, Mixer(rate, remix.factors), playbacks, recorder, enrolments, args.duration
-        )
+        engine = LiveLoop(separator, capture, mixer, playbacks, recorder, enrolments, args.duration)
         say(
             f"{microphone.name} ({rate} Hz) -> {', '.join(separator.sources)}"
             f" ({1000 * separator.latency / rate:.1f} ms)"

@@ -17,7 +17,6 @@ from ...stream.names import file_name
 from ..terminal.file_plan import FilePlan
 from ..terminal.interrupts import Interrupts
 from ..terminal.progress import Progress, say
-from ..terminal.remix import Remix
 from .inputs import Task, plan
 from .outputs.folder import SELECTIONS, extras
 from .outputs.record import REMIX
@@ -45,7 +44,7 @@ def _check_job(request: Request) -> set[str]:
         return {*labelled, *examples, *resolve(**keywords).sources}
     job = resolve(**keywords, example_names=list(examples))
     plan_grid(_USUAL_RATE, 1, job.engine)
-    Remix(job.sources, request.keep, request.gain)
+    request.remix(job.sources)
     return set(job.sources)
 
 
@@ -69,7 +68,7 @@ def _plan_files(
         if os.path.dirname(os.path.realpath(path)) in folders and may_be_written(os.path.basename(path)):
             raise InputError(f"two results would both be written to {path}; choose another place for one")
     for task in tasks:
-        files.write(task.folder)
+        files.write(task.file or task.folder)
         for name in (
             os.listdir(task.folder) if os.path.isdir(task.folder) and os.access(task.folder, os.R_OK) else ()
         ):
@@ -81,8 +80,11 @@ def _plan_files(
 def _tasks(inputs: Sequence[str], output: Path, request: Request, scheduler: str | None) -> list[Task]:
     if not request.to:
         if names_a_recording(output.name) and not output.is_dir():
-            raise InputError(f"-o names a folder; to write one file, use --to {output} with --keep or --gain")
-        return plan(inputs, output)
+            raise InputError(f"-o names a folder; to write one file, use --to {output}")
+        as_files = request.finished and request.is_one_signal
+        if as_files and request.plot:
+            raise InputError("--plot draws the stems, which only `unbraid separate` writes for this job")
+        return plan(inputs, output, request.format * as_files)
     if len(inputs) > 1 or os.path.isdir(inputs[0]) or scheduler:
         raise InputError("--to takes one recording, and no --scheduler")
     if os.path.exists(request.to) and not os.path.isfile(request.to):
@@ -145,13 +147,16 @@ def separate_all(
     inputs: Sequence[str], output: Path, request: Request, jobs: int, scheduler: str | None
 ) -> int:
     """Gives the exit status."""
+    if request.result.table and not request.to:
+        request = replace(request, selections=True)
     tasks = _tasks(inputs, output, request, scheduler)
     if "-" in inputs and (len(tasks) > 1 or scheduler):
         raise InputError("standard input cannot go with other inputs or with --scheduler")
     if len(tasks) > 1 and request.profiles:
         raise InputError("--save-profile takes one input; `unbraid learn` takes many")
     request = request.with_table(task.path for task in tasks)
-    joined = [output / SELECTIONS] * (request.selections and (len(tasks) > 1 or os.path.isdir(inputs[0])))
+    is_archive = len(tasks) > 1 or os.path.isdir(inputs[0]) or bool(tasks[0].file)
+    joined = [output / SELECTIONS] * (request.selections and is_archive)
     others: list[str | Path] = [*joined, *request.profiles.values(), *filter(None, [request.to])]
     request = replace(request, files=_plan_files(tasks, request, _check_job(request), others))
     if joined and output.is_dir():

@@ -8,14 +8,19 @@ from typing import NamedTuple
 
 from ...stream.errors import InputError
 from ...stream.files.audio.extensions import names_a_recording
+from ...stream.files.audio.formats import SAME, can_write, suffix_of
 from ..terminal.progress import say
 
 _MOST_NAME_BYTES = 240
+_WORK = ".unbraid"
 
 
 class Task(NamedTuple):
+    """With a `file`, that is the result, and `folder` only holds the work."""
+
     path: str
     folder: Path
+    file: Path | None = None
 
 
 def _earlier_results(place: str, names: list[str]) -> set[str]:
@@ -80,12 +85,20 @@ def _name(path: str, detail: int) -> str:
     return name
 
 
-def plan(inputs: Iterable[str], out: Path) -> list[Task]:
-    """Inputs whose folders would collide, even where case is ignored, get longer names; in any order."""
+def _ending(path: str, wanted: str) -> str:
+    """That of a result in the `wanted` format. One that cannot be written gives way to WAV."""
+    if wanted != SAME:
+        return f".{wanted}" * bool(wanted)
+    return os.path.splitext(path)[1] if can_write(suffix_of(path)) else ".wav"
+
+
+def plan(inputs: Iterable[str], out: Path, file_format: str = "") -> list[Task]:
+    """A folder for each input or, given a format, a file. Names that would collide get longer."""
     found = list(recordings(inputs, out))
 
-    def folder(number: int, detail: int) -> Path:
-        return out / found[number][1] / _name(found[number][0], detail)
+    def folder(number: int, detail: int, copy: str = "") -> Path:
+        path, below = found[number]
+        return out / below / (_name(path, detail) + copy + _ending(path, file_format))
 
     chosen: dict[int, Path] = {}
     taken: set[str] = set()
@@ -98,7 +111,10 @@ def plan(inputs: Iterable[str], out: Path) -> list[Task]:
         taken |= set(counts)
     copy = 0
     for number in sorted(set(range(len(found))) - set(chosen), key=lambda n: found[n][0]):
-        while str(place := Path(f"{folder(number, 0)}-{(copy := copy + 1)}")).casefold() in taken:
+        while str(place := folder(number, 0, f"-{(copy := copy + 1)}")).casefold() in taken:
             pass
         chosen[number] = place
-    return [Task(path, chosen[number]) for number, (path, _) in enumerate(found)]
+    places = [(path, chosen[number]) for number, (path, _) in enumerate(found)]
+    if file_format:
+        return [Task(path, out / _WORK / file.relative_to(out), file) for path, file in places]
+    return [Task(*pair) for pair in places]

@@ -3,13 +3,14 @@
 import os
 from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 from ...stream.errors import InputError, UnbraidError
 from ...stream.files.audio.encoding import check_output
-from ...stream.files.audio.formats import Cut, OutputSpec, choose_target
+from ...stream.files.audio.formats import SAME, Cut, OutputSpec, choose_target, suffix_of
 from ...stream.files.audio.reader import Reader
 from ...stream.separator import new_engine
 from ..terminal.progress import clock
@@ -17,7 +18,7 @@ from .outputs import profiles
 from .outputs.folder import PICTURE, StemFolder, staged
 from .outputs.lock import locked
 from .outputs.record import FINISHED, REMIX, SEPARATING, VERSION, Record
-from .outputs.single_file import SingleFile
+from .outputs.single_file import ResultFile, SingleFile
 from .request import Request
 from .streaming import StemRun
 
@@ -38,11 +39,18 @@ def _ignore(done: float, total: float | None) -> None:
     pass
 
 
-def _spec(reader: Reader, request: Request) -> OutputSpec:
+def _spec(reader: Reader, request: Request, file: Path | None) -> OutputSpec:
     """What the stems will be, once it is sure that they can be written."""
     rate, (first, stop) = reader.samplerate, request.span(reader.samplerate)
+    wanted = suffix_of(str(file)) if file else request.wanted_format
+    if request.finished and wanted == suffix_of(reader.name):
+        wanted = SAME
     try:
-        target = choose_target(request.wanted_format, request.bits, reader.form, reader.name)
+        target = choose_target(wanted, request.bits, reader.form, reader.name)
+        if request.bitrate:
+            if not target.is_lossy:
+                raise InputError(f"--bitrate applies to lossy formats such as mp3, not to {target.codec}")
+            target = target._replace(bit_rate=1000 * request.bitrate)
         if target.copies_picture and reader.is_pipe:
             raise InputError("its picture cannot be copied from a pipe; name the file")
         cut = (
@@ -50,7 +58,11 @@ def _spec(reader: Reader, request: Request) -> OutputSpec:
             if target.copies_picture
             else None
         )
-        spec = OutputSpec(target, reader.metadata(first, stop), cut)
+        metadata = reader.metadata(first, stop)
+        if note := request.result.title * (not (request.keep or request.gain)):
+            title = f"{metadata.text('title') or Path(reader.name).stem} ({note})"
+            metadata = replace(metadata, tags=metadata.tags | {"title": [title]})
+        spec = OutputSpec(target, metadata, cut)
         check_output(spec, reader, 0 if reader.is_pipe else request.expected_frames(reader) or 0)
     except InputError as fault:
         raise InputError(f"{reader.name}: {fault}") from None
@@ -105,7 +117,7 @@ class _Recording:
             raise folder.cannot_resume(fault) from None
         return run
 
-    def separate(self, progress: Report) -> StemRun:
+    def separate(self, progress: Report, finishing: Report) -> StemRun:
         reader, folder, request, record = self.reader, self.folder, self.request, self.record
         rate, frames = reader.samplerate, request.expected_frames(reader)
         with ExitStack() as stack:
@@ -133,6 +145,10 @@ class _Recording:
                 if reader.is_pipe or isinstance(fault, InputError):
                     raise
                 raise UnbraidError(f"{fault}; --resume carries on once that is mended") from None
+        if request.is_mastered:
+            from .outputs.mastered import master_parts
+
+            master_parts(folder, run.names, reader, request, lambda done: finishing(done, run.read / rate))
         record.frames = run.read
         return run
 
@@ -162,21 +178,23 @@ class _Recording:
                 folder.finish(record, run.engine.sources if run else record.names)
 
 
-def separate_file(
+def separate_recording(
     path: str | os.PathLike[str],
     folder: str | os.PathLike[str],
     request: Request,
     progress: Report = _ignore,
     encoding: Report = _ignore,
+    file: Path | None = None,
 ) -> Outcome:
-    """Write the stems of `path` straight into `folder`. Raise from either report to stop, resumably."""
+    """Write stems into `folder`, or work there on one `file`. A report may raise, to stop resumably."""
     with request.open(os.fspath(path)) as reader, ExitStack() as stack:
-        stems = (SingleFile if request.to else StemFolder)(Path(folder), request, _spec(reader, request))
+        kind = partial(ResultFile, file) if file else SingleFile if request.to else StemFolder
+        stems = kind(Path(folder), request, _spec(reader, request, file))
         stack.callback(stems.tidy)
         stack.enter_context(locked(stems.path))
         recording = _Recording(reader, stems, request)
         record, rate, skipped = recording.record, reader.samplerate, recording.record.stage == FINISHED
-        run = recording.separate(progress) if record.stage == SEPARATING else None
+        run = recording.separate(progress, encoding) if record.stage == SEPARATING else None
         recording.conclude(run, encoding)
     outcome = Outcome(stems.results(record.names), record.frames / rate, skipped)
     if not run:
@@ -188,7 +206,7 @@ def summary(outcome: Outcome) -> str:
     """One line on what was written."""
     folder, names = outcome.files[0].parent, ", ".join(file.name for file in outcome.files)
     if outcome.skipped:
-        return f"{folder}: finished earlier"
+        return f"{folder if len(outcome.files) > 1 else outcome.files[0]}: finished earlier"
     facts = [clock(outcome.seconds) if outcome.seconds >= 60 else f"{outcome.seconds:.1f} s"]
     facts += [f"resumed at {clock(outcome.resumed)}"] * bool(outcome.resumed)
     facts += [f"{outcome.speed:.{int(outcome.speed < 10)}f}x real time"] * bool(outcome.speed)

@@ -2,12 +2,13 @@
 
 import os
 import zlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from ...stream.config.job import Job, layers
 from ...stream.config.yaml_file import read_config, spell_key
 from ...stream.engine.engine import Engine
 from ...stream.errors import InputError
@@ -15,14 +16,17 @@ from ...stream.files.audio.formats import SAME, check_suffix, choose_target, suf
 from ...stream.files.audio.pcm import Layout
 from ...stream.files.audio.reader import Reader, open_audio
 from ...stream.files.audio.source import Form
+from ...stream.finishing.settings import Settings as Result
 from ...stream.learning.preparation import prepare
 from ..terminal.file_plan import FilePlan, own_guides
+from ..terminal.remix import Remix
 
 if TYPE_CHECKING:
     from ...stream.files.labels.table import LabelTable
 
 _PIECE_BYTES = 2**18
 _MOST_PIECES = 1024
+_KBPS = 8, 2048
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,9 @@ class Request:
     format: str = "wav"
     bits: int | None = None
     to: str | None = None
+    finished: bool = False  # write the preset's result, and never clip
+    loudness: float | None = None
+    bitrate: int | None = None  # kb/s
     track: int | None = None
     raw: str | None = None
     start: float = 0.0
@@ -57,6 +64,8 @@ class Request:
             choose_target(self.format, self.bits, Form(), "")
         if self.track is not None and self.track < 1:
             raise InputError(f"--track counts from 1, and cannot be {self.track}")
+        if self.bitrate is not None and not _KBPS[0] <= self.bitrate <= _KBPS[1]:
+            raise InputError(f"--bitrate must be from {_KBPS[0]} to {_KBPS[1]} kb/s, not {self.bitrate}")
         if self.duration == 0:
             raise InputError("--duration must be more than 0")
 
@@ -70,12 +79,35 @@ class Request:
         """Unless the input has a say, as with `--format same`."""
         return self.bits or (24 if self.wanted_format == "flac" else 32)
 
+    @cached_property
+    def result(self) -> Result:
+        """The preset's, if it is wanted, with the loudness that the user asks for."""
+        result = Result()
+        if self.finished:
+            get = self.job.get
+            result = Job(layers(get("preset"), get("config"), get("settings"), "lead").values).section(
+                "result"
+            )
+        return replace(result, loudness=self.loudness or result.loudness)
+
+    @property
+    def is_one_signal(self) -> bool:
+        """Whether the flags or the preset choose a mix."""
+        return bool(self.keep or self.gain or self.result.gains)
+
+    @property
+    def is_mastered(self) -> bool:
+        return self.finished or bool(self.loudness)
+
+    def remix(self, sources: Sequence[str]) -> Remix:
+        return Remix(sources, self.keep, self.gain, self.result if self.is_one_signal else None)
+
     def check_one_signal(self, flag: str) -> None:
         """For an output that is no folder."""
         for other, given in {"--plot": self.plot, "--activity": self.activity}.items():
             if given:
                 raise InputError(f"{other} needs an output folder, and cannot go with {flag}")
-        if not (self.keep or self.gain):
+        if not self.is_one_signal:
             raise InputError(f"{flag} writes one signal; choose it with --keep NAME or --gain NAME=DB")
 
     def with_table(self, batch: Iterable[str] = ()) -> "Request":
@@ -122,6 +154,9 @@ class Request:
             "--gain": sorted(self.gain),
             "--format": self.wanted_format,
             "--bits": self.bits if self.to or self.format == SAME else self.sample_bits,
+            "the preset's result": self.finished,
+            "--loudness": self.loudness,
+            "--bitrate": self.bitrate,
             "--to": bool(self.to),
             "--track": reader.track if reader.track != 1 else None,
             "--raw": self.raw,

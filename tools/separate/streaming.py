@@ -17,9 +17,8 @@ from ...stream.files.audio.reader import Reader
 from ...stream.files.audio.source import Blocks
 from ...stream.files.audio.wav import WavWriter
 from ...stream.files.stored.archive import read_archive, write_archive
-from ..terminal.remix import Remix
 from .outputs.folder import ACTIVITY, StemFolder, staged
-from .outputs.record import REMIX
+from .outputs.record import LEVELLED, REMIX
 from .request import Request
 
 CHECKPOINT_SECONDS = 5.0
@@ -33,13 +32,14 @@ class StemRun:
 
     def __init__(self, engine: Engine, folder: StemFolder, request: Request, recording: str) -> None:
         self.engine, self._folder, self._request = engine, folder, request
-        self._remix = Remix(engine.sources, request.keep, request.gain)
+        self._remix = request.remix(engine.sources)
         self.names = [*self._remix.kept, *[REMIX] * bool(request.gain)]
-        if request.to and len(self.names) > 1:
+        if (request.to and len(self.names) > 1) or (request.finished and request.is_one_signal):
             self.names = [REMIX]
+        self._parts = self.names + [LEVELLED] * bool(self._remix.levelled)
         self.read = self.resumed = self._checkpoints = 0
         self.speed = 0.0
-        self._clipped = [0] * len(self.names)
+        self._clipped = [0] * len(self._parts)
         self._writers: list[WavWriter] = []
         self._listeners: dict[str, Any] = {}  # they hear every stem, and have checkpoints of their own
         if request.activity:
@@ -66,7 +66,7 @@ class StemRun:
         run = cls(engine, folder, request, recording)
         try:
             run.read, run._checkpoints = int(extra["read"]), int(extra["checkpoints"])
-            run._clipped = [int(extra["clipped"][name]) for name in run.names]
+            run._clipped = [int(extra["clipped"][name]) for name in run._parts]
         except (KeyError, TypeError, ValueError, OverflowError):
             raise InputError(f"{folder.checkpoint}: not the checkpoint of this run") from None
         if run.read != engine.seen:
@@ -78,8 +78,11 @@ class StemRun:
 
     def open_parts(self, reader: Reader, stack: ExitStack) -> None:
         written = max(0, self.read - self.engine.latency)
-        for name, clipped in zip(self.names, self._clipped, strict=True):
-            writer = self._folder.writer(name, reader, self._folder.part(name), written)
+        for name, clipped in zip(self._parts, self._clipped, strict=True):
+            if self._request.is_mastered:
+                writer = WavWriter(self._folder.raw(name), reader.samplerate, reader.channels, resume=written)
+            else:
+                writer = self._folder.writer(name, reader, self._folder.part(name), written)
             writer.clipped = clipped
             self._writers.append(stack.enter_context(writer))
 
@@ -91,13 +94,18 @@ class StemRun:
             table.sync()
         for name, listener in self._listeners.items():
             write_archive(*self._listener_archive(name), {}, listener.state())
-        clipped = {name: writer.clipped for name, writer in zip(self.names, self._writers, strict=True)}
+        clipped = {name: writer.clipped for name, writer in zip(self._parts, self._writers, strict=True)}
         extra = {"read": self.read, "checkpoints": self._checkpoints, "clipped": clipped}
         save_checkpoint(self.engine, self._folder.checkpoint, extra)
 
     def _write(self, stems: Stems) -> None:
-        for name, writer in zip(self.names, self._writers, strict=True):
-            writer.write(self._remix(stems) if name == REMIX else stems[name])
+        signals = dict(stems)
+        if self._remix.levelled:
+            signals[LEVELLED], signals[REMIX] = self._remix.voice_and_rest(stems)
+        elif REMIX in self.names:
+            signals[REMIX] = self._remix(stems)
+        for name, writer in zip(self._parts, self._writers, strict=True):
+            writer.write(signals[name])
         for listener in self._listeners.values():
             listener.add(stems)
 
@@ -130,7 +138,7 @@ class StemRun:
         self._conclude()
 
     def _conclude(self) -> None:
-        for name, writer in zip(self.names, self._writers, strict=True):
+        for name, writer in zip(self._parts, self._writers, strict=True):
             writer.sync()
             warn_of_clipping(writer.clipped, str(self._folder.results([name])[0]))
         if table := self._listeners.get("selections"):
@@ -138,7 +146,7 @@ class StemRun:
         if activity := self._listeners.get("activity"):
             from ...stream.files.labels.entries import write_labels
 
-            write_labels(staged(self._folder.path / ACTIVITY), activity.labels(start=self._request.start))
+            write_labels(staged(self._folder.extra(ACTIVITY)), activity.labels(start=self._request.start))
 
 
 def warn_of_clipping(samples: int, where: str) -> None:

@@ -8,16 +8,17 @@ from typing import Any
 from ...stream.errors import InputError
 
 
-def add_setting_flags(parser: "argparse._ActionsContainer") -> None:
+def add_setting_flags(parser: "argparse._ActionsContainer", *, with_preset: bool = True) -> None:
     add = parser.add_argument
-    add("--preset", metavar="NAME", help="which job; `unbraid presets` lists them")
+    if with_preset:
+        add("--preset", metavar="NAME", help="which job; `unbraid presets` lists them")
     add("--config", metavar="FILE", help="a YAML file of settings, on top of the preset")
     add("--set", metavar="KEY=VALUE", action="append", default=[], help="change one setting; repeatable")
 
 
-def add_job_flags(parser: argparse.ArgumentParser) -> None:
+def add_job_flags(parser: argparse.ArgumentParser, *, with_preset: bool = True) -> None:
     group = parser.add_argument_group("the job")
-    add_setting_flags(group)
+    add_setting_flags(group, with_preset=with_preset)
     add = group.add_argument
     add(
         "--source",

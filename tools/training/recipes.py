@@ -52,7 +52,7 @@ class Material:
 
 _MUSIC_LOSS = Loss(waveform=1, heard=0.7, lost=1, good_enough=0.02, pitch=0.25)
 _SPEECH_LOSS = Loss(
-    waveform=0.8, heard=0.8, banded=3, upper=0.7, stepwise=True, lost=1.1, residue=3e-4, pitch=0.03
+    waveform=1.1, heard=0.8, banded=3, upper=0.7, stepwise=True, lost=1.1, residue=3e-4, pitch=0.03
 )
 _SPEECH = {
     "studio": 0.2,
@@ -67,6 +67,7 @@ _DRY_SPEECH = {"studio": 0.5, "speakers": 0.25, "snippets": 0.25}
 _SONG_SPLITS = (
     {"lead": ("vocals", "soloist"), "rest": ("drums", "bass", "other")},
     {"vocals": ("vocals",), "drums": ("drums",), "bass": ("bass",), "other": ("soloist", "other")},
+    {"vocals": ("vocals",), "instrumental": ("soloist", "drums", "bass", "other")},
 )
 _BACKING = {"accompaniment": 0.55, "pieces": 0.12, "rock": 0.08, "games": 0.25}
 _HARMONIES = {backing_vocals.loose: 0.8, backing_vocals.tuned: 1.4, backing_vocals.held: 0.4}
@@ -131,7 +132,7 @@ def _speech_kinds(material: Material, *more: str) -> tuple[list[Kinds], list[Voi
 
 def denoise(material: Material) -> Recipe:
     mix, held_out = _speech_kinds(material)[1]
-    loss = replace(_SPEECH_LOSS, temperature=0.8, logit_bias=0.8)
+    loss = replace(_SPEECH_LOSS, temperature=0.85, logit_bias=0.6)
     return Recipe(mix, held_out, loss, live=0.4, chunks=4, repeats=3, batch=ConditionedBatch, averaged=True)
 
 

@@ -62,6 +62,10 @@ class Target(NamedTuple):
     bit_rate: int = 0
     copies_picture: bool = False
 
+    @property
+    def is_lossy(self) -> bool:
+        return self.codec not in _BITS
+
 
 class Cut(NamedTuple):
     """The picture of a video, between two times in seconds. The stem takes the place of its audio `track`."""
@@ -82,6 +86,10 @@ class OutputSpec(NamedTuple):
 
 def suffix_of(path: str) -> str:
     return os.path.splitext(path)[1][1:].lower()
+
+
+def can_write(suffix: str) -> bool:
+    return suffix in _BY_SUFFIX
 
 
 def check_suffix(suffix: str, where: str) -> None:

@@ -72,16 +72,15 @@ class Weights:
 
     def stems_for(self, names: Sequence[str]) -> np.ndarray | None:
         """For each of its sources, which of `names` takes it: by name if all agree, or else in order."""
-        for split in ({source: (source,) for source in self.sources}, *self.splits):
-            if len(split) == len(names):
-                stems, wanted = ([name.casefold() for name in group] for group in (split, names))
-                places = (
-                    [wanted.index(stem) for stem in stems] if set(stems) == set(wanted) else range(len(split))
-                )
-                taker = {
-                    part: place for place, parts in zip(places, split.values(), strict=True) for part in parts
-                }
-                return np.array([taker[source] for source in self.sources], np.int64)
+        wanted = [name.casefold() for name in names]
+        splits = ({source: (source,) for source in self.sources}, *self.splits)
+        fitting = [
+            {stem.casefold(): parts for stem, parts in s.items()} for s in splits if len(s) == len(names)
+        ]
+        named = [{stem: split[stem] for stem in wanted} for split in fitting if set(split) == set(wanted)]
+        for split in named or fitting:
+            taker = {part: place for place, parts in enumerate(split.values()) for part in parts}
+            return np.array([taker[source] for source in self.sources], np.int64)
         return None
 
     def save(self, path: str | os.PathLike[str]) -> None:

@@ -21,6 +21,7 @@ from .record import ENCODING, FINISHED, REMIX, SEPARATING, VERSION, Record, stam
 
 ACTIVITY, SELECTIONS, PICTURE = "activity.txt", "selections.txt", "spectrogram.png"
 CHECKPOINT = ".unbraid.checkpoint"
+_RAW = ".raw.part.wav"
 _SPARE_BYTES = 2**21
 
 
@@ -41,21 +42,28 @@ class StemFolder:
     """Use it only while the folder is locked."""
 
     def __init__(self, path: Path, request: Request, spec: OutputSpec) -> None:
-        self.path, self._request, self._spec = path, request, spec
+        self.path, self._request, self.spec = path, request, spec
         self.checkpoint = path / CHECKPOINT
 
     def part(self, name: str) -> Path:
         return self.path / f"{file_name(name)}.part.wav"
 
+    def raw(self, name: str) -> Path:
+        """A part in floats, before it is mastered."""
+        return self.path / f"{file_name(name)}{_RAW}"
+
+    def extra(self, name: str) -> Path:
+        return self.path / name
+
     def stem(self, name: str) -> Path:
-        return self.path / f"{file_name(name)}.{self._spec.target.suffix}"
+        return self.path / f"{file_name(name)}.{self.spec.target.suffix}"
 
     @property
     def _parts_are_stems(self) -> bool:
-        return self._spec.target.muxer == "wav"
+        return self.spec.target.muxer == "wav"
 
     def _spec_of(self, name: str) -> OutputSpec:
-        return self._spec._replace(metadata=self._spec.metadata.of_source(name))
+        return self.spec._replace(metadata=self.spec.metadata.of_source(name))
 
     def writer(self, name: str, reader: Reader, path: Path, resume: int = 0) -> WavWriter:
         """For a part with audio like that of `reader`. `resume` frames of an earlier run are kept."""
@@ -64,7 +72,7 @@ class StemFolder:
             path,
             rate,
             reader.channels,
-            self._spec.target.bits,
+            self.spec.target.bits,
             resume=resume,
             speakers=reader.speakers,
             tags=write_wav(self._spec_of(name).metadata, rate) if self._parts_are_stems else b"",
@@ -72,7 +80,7 @@ class StemFolder:
         )
 
     def _files(self, names: Iterable[str]) -> list[Path]:
-        return [*map(self.stem, names), *(self.path / extra for extra in extras(self._request))]
+        return [*map(self.stem, names), *map(self.extra, extras(self._request))]
 
     def results(self, names: Iterable[str]) -> list[Path]:
         """Where the user will find them."""
@@ -113,7 +121,7 @@ class StemFolder:
         """Of a run that has separated all there is. The picture can be drawn from the stems."""
 
         def is_there(path: Path) -> bool:
-            is_old = stamp(path) == record.given_up.get(path.name) and record.version == VERSION
+            is_old = stamp(path) == record.given_up.get(self._key(path)) and record.version == VERSION
             return staged(path).exists() or (path.exists() and not is_old)
 
         waiting = [self.stem(name) for name in record.names if self.part(name).exists()]
@@ -126,7 +134,7 @@ class StemFolder:
     def check_free(self, names: list[str], *, resuming: bool) -> None:
         """Refuse to destroy anything that the user has not given up."""
         parts, results = [self.part(name) for name in names], self.results(names)
-        for path in parts + results:
+        for path in [*parts, *results, *map(staged, results), *map(self.raw, names)]:
             self._request.files.check_unread(path)
         if folder := next(filter(os.path.isdir, parts + results), None):
             raise InputError(f"cannot write {folder}: a folder has that name")
@@ -142,10 +150,11 @@ class StemFolder:
     def check_room(self, names: list[str], samples: int, share: float) -> None:
         """A stem has `samples`, which are `share` of the input. Parts are encoded and removed in turn."""
         copies = len(names) + (not self._parts_are_stems)
-        needed = copies * samples * self._spec.target.bits // 8 + _SPARE_BYTES
-        if picture := self._spec.picture:
+        raw = (len(names) + bool(self._request.result.level)) * self._request.is_mastered
+        needed = samples * (copies * self.spec.target.bits // 8 + 4 * raw) + _SPARE_BYTES
+        if picture := self.spec.picture:
             needed += round(len(names) * os.path.getsize(picture.path) * share)
-        needed -= sum(part.stat().st_size for part in map(self.part, names) if part.exists())
+        needed -= sum(part.stat().st_size for part in self.path.glob("*.part.wav"))
         if needed > (free := shutil.disk_usage(self.path).free):
             raise InputError(
                 f"the stems need {needed / 1e6:,.0f} MB in {self.path}, which has {free / 1e6:,.0f} MB free"
@@ -162,7 +171,7 @@ class StemFolder:
             record.written = earlier.written if same_job else {}
             record.stale = earlier.stale | ({} if same_job else earlier.written)
         if self._request.force:
-            self.give_up(self.results(record.names), record)
+            self.give_up({*self.results(record.names), *self._files(record.names)}, record)
         record.save(self.path)
 
     def give_up(self, results: Iterable[str | Path], record: Record) -> None:
@@ -171,7 +180,11 @@ class StemFolder:
         record.given_up |= {self._key(path): stamp(path) for path in paths if os.path.exists(path)}
 
     def _sweep(self) -> None:
-        for path in [*self.path.glob(CHECKPOINT + "*"), *self.path.glob(SCRATCH_PATTERN)]:
+        for path in [
+            *self.path.glob(CHECKPOINT + "*"),
+            *self.path.glob(SCRATCH_PATTERN),
+            *self.path.glob(f"*{_RAW}"),
+        ]:
             path.unlink()
 
     def encode(self, record: Record, progress: Callable[[float], None]) -> None:
@@ -203,7 +216,11 @@ class StemFolder:
             if path not in kept:
                 os.replace(staged(path), path)
         for path in files:  # one that is not ready took its place just before a run was cut off
-            if path not in kept and path.exists() and (path in ready or path.name not in record.written):
+            if (
+                path not in kept
+                and path.exists()
+                and (path in ready or self._key(path) not in record.written)
+            ):
                 self.note_written(path, record)
         if kept:
             say(f"{self.path}: kept {_listed(kept)} as it was; --force replaces what is there")

@@ -1,15 +1,21 @@
 """Separates to standard output: each block leaves as soon as it is made."""
 
 import errno
+import math
 import os
 import stat
 import struct
 import sys
+from collections.abc import Iterable, Iterator
 
+from ....core.compile.kernel import F2
+from ....stream.engine.engine import Stems
 from ....stream.errors import InputError, UnbraidError
 from ....stream.files.audio.dither import dithered
+from ....stream.files.audio.formats import SAME
 from ....stream.files.audio.pcm import Layout, encode
 from ....stream.files.audio.wav import ENCODING_OF_BITS, endless_header
+from ....stream.finishing.mastering import Master
 from ....stream.separator import new_engine
 from ...terminal.file_plan import FilePlan
 from ...terminal.interrupts import Interrupts
@@ -23,7 +29,11 @@ _OUTPUT = 1
 
 
 def _check(request: Request) -> None:
-    for flag, given in {"--format": request.format != "wav", "--resume": request.resume}.items():
+    for flag, given in {
+        "--format": request.format not in ("wav", SAME if request.finished else ""),
+        "--bitrate": request.bitrate,
+        "--resume": request.resume,
+    }.items():
         if given:
             raise InputError(f"{flag} needs an output folder, and cannot go with `-o -`")
     if request.raw and request.bits:
@@ -60,6 +70,21 @@ def _fill_in_sizes(header: int, data: int) -> None:
         os.pwrite(_OUTPUT, struct.pack("<I", data), header - 4)
 
 
+def _mixed(blocks: Iterable[Stems], remix: Remix, layout: Layout, request: Request) -> Iterator[F2]:
+    bits = 32 if layout.encoding[0] == "f" else 16
+    master = Master(layout.samplerate, layout.channels, request.result.loudness, bits=bits)
+    if not (request.is_mastered and (master.ceiling < math.inf or remix.levelled)):
+        yield from map(remix, blocks)
+        return
+    from ....stream.finishing.follower import Follower
+
+    follower = Follower(master)
+    for stems in blocks:
+        voice, rest = remix.voice_and_rest(stems) if remix.levelled else (None, remix(stems))
+        yield follower(rest if voice is None else rest + follower.level(voice))
+    yield follower(None)
+
+
 def separate_to_pipe(path: str, request: Request) -> None:
     """WAV, or with `--raw` bare samples in the input's layout."""
     _check(request)
@@ -71,7 +96,7 @@ def separate_to_pipe(path: str, request: Request) -> None:
     with Interrupts(), request.open(path) as reader:
         rate, frames = reader.samplerate, request.expected_frames(reader)
         engine = new_engine(rate, reader.channels, **request.keywords(reader))
-        remix = Remix(engine.sources, request.keep, request.gain)
+        remix = request.remix(engine.sources)
         profiles.check(engine, request.profiles, lambda _: request.force)
         request.prepare(engine, reader)
         layout = Layout(ENCODING_OF_BITS[request.sample_bits], rate, reader.channels)
@@ -82,8 +107,8 @@ def separate_to_pipe(path: str, request: Request) -> None:
         try:
             _send(header)
             with Progress(os.path.basename(reader.name), frames and frames / rate) as progress:
-                for stems in engine.aligned(reader.blocks(*request.span(rate), exact=True)):
-                    block = remix(stems)
+                stems = engine.aligned(reader.blocks(*request.span(rate), exact=True))
+                for block in _mixed(stems, remix, layout, request):
                     if request.bits == 16:
                         block = dithered(block, sent // layout.frame_bytes, 0)
                     data, saturated = encode(block, layout)

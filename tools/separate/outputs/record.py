@@ -13,11 +13,19 @@ from ....stream.files.atomic import replacing
 from ....stream.names import check_source_name, file_name
 
 RECORD, VERSION = ".unbraid.json", 3
-REMIX = "remix"
+REMIX, LEVELLED = "remix", "remix.voice"  # the second is kept apart until it has been levelled
 SEPARATING, ENCODING, FINISHED = "separating", "encoding", "finished"
 _MAX_BYTES = 2**21
 _FILES = ("the input", "--config", "--source", "--labels", "a guide", "an edit of the labels")
-_CHOICE_OF_OUTPUTS = ("--keep", "--gain", "--format", "--bits", "--activity", "--activity-format")
+_CHOICE_OF_OUTPUTS = (
+    "--keep",
+    "--gain",
+    "--format",
+    "--bits",
+    "--bitrate",
+    "--activity",
+    "--activity-format",
+)
 
 
 def stamp(path: str | os.PathLike[str]) -> list[int] | None:

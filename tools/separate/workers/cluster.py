@@ -9,7 +9,6 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from importlib.util import find_spec
-from pathlib import Path
 from typing import Any
 
 from ....stream.config.yaml_file import spell_key
@@ -78,7 +77,9 @@ def _results(client: Any, tasks: Sequence[Task], request: Request) -> Results:
         room = 1 if alone else max(sum(client.nthreads().values()), 1) - len(running)
         for _ in range(min(room, len(queue := suspects if alone else waiting))):
             task = queue.popleft()
-            remote = Task(os.path.abspath(task.path), Path(os.path.abspath(task.folder)))
+            remote = Task(
+                os.path.abspath(task.path), task.folder.absolute(), task.file and task.file.absolute()
+            )
             running[future := client.submit(_work, remote, shared, pure=False)] = task
             ended.add(future)
         task = running.pop(future := next(ended))

@@ -14,7 +14,7 @@ from ...cli import describe
 from ...terminal.interrupts import Interrupts
 from ...terminal.progress import Progress
 from ..inputs import Task
-from ..recording import Outcome, Report, separate_file
+from ..recording import Outcome, Report, separate_recording
 from ..request import Request
 
 _REPORT_SECONDS = 0.2
@@ -34,7 +34,9 @@ Results = Generator[Result, None, None]
 
 def attempt(task: Task, request: Request, progress: Report, encoding: Report) -> Result:
     try:
-        return Result(task, separate_file(task.path, task.folder, request, progress, encoding))
+        return Result(
+            task, separate_recording(task.path, task.folder, request, progress, encoding, task.file)
+        )
     except (UnbraidError, OSError, MemoryError) as fault:
         return Result(task, None, describe(fault), isinstance(fault, InputError))
     except Exception as fault:  # even a bug must not cost the rest of an archive
@@ -81,7 +83,9 @@ def in_turn(tasks: Sequence[Task], request: Request, interrupts: Interrupts) -> 
         bar(done)
 
     for number, task in enumerate(tasks, 1):
-        label = (f"{number}/{len(tasks)} " if len(tasks) > 1 else "") + Path(request.to or task.folder).name
+        label = (f"{number}/{len(tasks)} " if len(tasks) > 1 else "") + Path(
+            request.to or task.file or task.folder
+        ).name
         with Progress(label) as separating, Progress("encoding") as encoding:
             resumable = os.path.isfile(task.path)
             result = attempt(

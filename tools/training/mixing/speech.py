@@ -22,7 +22,7 @@ from .programme import Programme
 _MOST_DOUBT = 4e-3  # of the voice's energy
 _FLOOR_MARGIN = 4.0  # a cell of noise seldom lies further above its mean
 _TAUGHT = {(False, False): 0.7, (False, True): 0.22, (True, False): 0.04, (True, True): 0.04}  # voice, noise
-_LATE, _CUT = (0.04, 0.06), 0.75  # seconds over which the part of an echo that is noise rises to that
+_LATE, _CUT = (0.04, 0.06), 0.85  # seconds over which the part of an echo that is noise rises to that
 _JUMP_DB = 40  # the most by which one talker is louder than another, or a burst than the voice
 _GAP = 20  # steps between a clip and its example
 
