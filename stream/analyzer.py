@@ -15,6 +15,7 @@ from .engine.engine import Engine, Transaction
 from .engine.framer import Framer
 from .engine.grid import plan
 from .engine.partials import PartialTracker
+from .engine.peak_table import PEAK, table_of
 from .engine.stage import Context, Frames
 from .engine.state import Delay
 from .label import Label
@@ -26,14 +27,6 @@ _DETAIL = {"highest": 16_000.0, "capacity": 100, "floor": 70.0}
 _GRID = {"window": 0.04, "hop": 0.01}
 _VOTE_SECONDS = 0.15  # a partial's source is judged over this much of its past and of its future
 
-_MEASURES = {
-    "frequency": peaks.FREQUENCY,
-    "amplitude": peaks.AMPLITUDE,
-    "phase": peaks.PHASE,
-    "frequency_slope": peaks.FREQUENCY_SLOPE,
-    "amplitude_slope": peaks.AMPLITUDE_SLOPE,
-}
-PEAK = np.dtype([("time", "f8"), *((name, "f4") for name in _MEASURES)])
 PARTIAL = np.dtype([("time", "f8"), ("track", "i8"), *PEAK.descr[1:], ("source", "i4")])
 RESONANCE = np.dtype([("time", "f8"), ("atom", "i4"), ("frequency", "f4"), ("power", "f4"), ("source", "i4")])
 
@@ -240,14 +233,8 @@ class Analyzer:
     def _table(
         self, kind: np.dtype, values: F3, kept: np.ndarray, first: int
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The kept rows that lie within the stream, and their flat positions."""
         times = self._grid.times(first, len(values))
-        rows = np.flatnonzero(kept & self._within(times))
-        table, taken = np.empty(len(rows), kind), values.reshape(-1, values.shape[2]).take(rows, axis=0)
-        table["time"] = times[rows // values.shape[1]]
-        for name, field in _MEASURES.items():
-            table[name] = taken[:, field]
-        return table, rows
+        return table_of(kind, values, kept & self._within(times), times)
 
 
 def engine_of(analyzer: Analyzer) -> Engine | None:

@@ -10,6 +10,7 @@ import numpy as np
 from . import limits
 from .engine.blocks import as_frames
 from .engine.engine import Stems
+from .engine.stage import Guide, Model
 from .errors import InputError
 from .files.audio.reader import open_audio
 from .label import Label
@@ -30,6 +31,8 @@ def separate(
     config: Path | None = None,
     settings: Mapping[str, Any] | None = None,
     sources: int | None = None,
+    guides: Sequence[str | Guide] | None = None,
+    model: str | Model | None = None,
     prime: float = 0.0,
 ) -> Stems:
     """Each source's whole float32 stem, aligned with `audio` and shaped like it.
@@ -64,6 +67,8 @@ def separate(
         config=config,
         settings=settings,
         sources=sources,
+        guides=guides,
+        model=model,
     )
 
     def excerpts(start: float, stop: float) -> Iterator[np.ndarray]:

@@ -11,6 +11,7 @@ import numpy as np
 from ..compile.kernel import D1, D2, I1, inline, kernel
 
 _SMOOTHING = 1.2  # θ_β: the sum of the density kernel's two variances
+_FIRST_WEIGHT = 1.1  # θ_w: it favours the highest peak at the start
 _ITERATIONS = 100
 _NARROWEST = 1e-2  # ε, added to every variance
 
@@ -49,6 +50,7 @@ def start(x: D1, y: D1, means_x: D1, means_y: D1, weights: D1) -> None:
         for n in range(count):
             best = n if prominence[n] > prominence[best] else best
         means_x[c], means_y[c], weights[c], prominence[best] = x[best], y[best], density[best], -1
+    weights[0] *= _FIRST_WEIGHT
 
 
 @kernel

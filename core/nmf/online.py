@@ -175,7 +175,7 @@ def _update_atoms(known: Dictionary, tuning: Tuning, work: Work) -> None:
                 old = keep * b[f] + _TINY
                 b[f] = old + down[f]
                 step[f] = (old + up[f]) / b[f]
-            raise_to(step, 1 / max(2 - tuning.beta, 1.0))
+            raise_to(step, 1 / max(2 - tuning.beta, 1.0, tuning.beta - 1))
             for f in range(len(atom)):
                 atom[f] *= step[f]
             total = _normalise(atom, np.float32(1e-3 * tuning.floor / len(atom)))
@@ -242,6 +242,8 @@ def _prepare(power: F1, share: F2, confidence: F2, tuning: Tuning, work: Work) -
     for f in range(len(v)):
         v[f] = v[f] * np.float32(len(v)) + np.float32(tuning.floor)
     targets, weights, total = work.targets, work.weights, work.targets[sources]
+    if not share.shape[1]:  # a caller that never has hints gives no bands of them
+        return level * mean ** (2 / tuning.exponent)  # type: ignore[return-value]
     total[:] = _TINY
     for g in range(sources):
         targets[g, bands:] = 1
@@ -265,7 +267,8 @@ def _learn(known: Dictionary, tuning: Tuning, level: float, hinted: bool, work: 
     usual = clock[_LEVEL] if clock[_LEVEL] else level
     clock[_LEVEL] = min(usual + (level - usual) / min(clock[_HEARD], 200.0), 2 * usual)
     # Frames are scaled alike, so restore the weight that β gives to loud ones.
-    weight = np.float32(min(level / clock[_LEVEL], 30.0) ** (tuning.beta * tuning.exponent / 2))
+    weight = np.float32(min(max(level / clock[_LEVEL], 1e-12), 30.0) ** (tuning.beta * tuning.exponent / 2))
+    weight = min(weight, np.float32(1e5))
     _gradients(hinted, tuning.beta, work)
     for k in range(len(h)):
         traces[_PENDING_USE, k] += weight * h[k] / len(work.v)

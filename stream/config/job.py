@@ -45,6 +45,7 @@ class Job:
 
     values: dict[str, Any]
     networks: dict[str, "Weights"] = dataclasses.field(default_factory=dict, compare=False)
+    own: Mapping[str, Any] = dataclasses.field(default_factory=dict, compare=False)  # stages, as objects
 
     def network(self, name: str) -> "Weights":
         """A trained guide. Each is read once, and a checkpoint holds the user's own."""
@@ -86,10 +87,10 @@ def check_values(entries: Mapping[str, Entry]) -> dict[str, Any]:
             raise unknown("setting", key, every, where)
         values[key] = coerce(fields[key], value, f"{where}: {key}")
         if key == "guides":
-            steps = ([_known("guide", n, registry.GUIDES, where) for n in s.split("+")] for s in values[key])
+            steps = ([_stage("guide", n, registry.GUIDES, where) for n in s.split("+")] for s in values[key])
             values[key] = tuple(map("+".join, steps))
         elif key == "model":
-            values[key] = _known("model", values[key], registry.MODELS, where)
+            values[key] = _stage("model", values[key], registry.MODELS, where)
         elif key == "sources":
             check_sources(values[key], where)
     return values
@@ -100,6 +101,28 @@ def _known(kind: str, name: Any, valid: Sequence[str] | Mapping[str, str], where
     if spelt not in valid:
         raise unknown(kind, str(name), valid, where)
     return spelt
+
+
+def _stage(kind: str, name: str, ours: Mapping[str, str], where: str) -> str:
+    if name in ours or name.startswith(registry.OWN):
+        return name
+    return _known(kind, name, {**registry.installed(kind), **ours}, where)
+
+
+def name_stages(guides: Sequence[Any] | None, model: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The settings that these keywords of `Separator` stand for, and the objects among them by name."""
+    own: dict[str, Any] = {}
+
+    def named(stage: Any) -> str:
+        if isinstance(stage, str):
+            return stage
+        own[name := f"{registry.OWN}{type(stage).__name__}#{len(own) + 1}"] = stage
+        return name
+
+    if guides is not None and not isinstance(guides, list | tuple):
+        raise InputError("guides must be a list of names and objects")
+    settings: dict[str, Any] = {} if guides is None else {"guides": [named(guide) for guide in guides]}
+    return settings | ({} if model is None else {"model": named(model)}), own
 
 
 def _with_names(values: Mapping[str, Any], named: Sequence[str]) -> tuple[str, ...]:
@@ -181,6 +204,8 @@ def resolve(
     example_names: Sequence[str] = (),
     label_names: Sequence[str] = (),
     also_read: Sequence[str] | None = None,
+    guides: Sequence[Any] | None = None,
+    model: Any = None,
 ) -> Job:
     """Later layers win: the preset, the config, `settings`, then `sources` and `latency_ms`.
 
@@ -189,7 +214,8 @@ def resolve(
     flags = {"count": Entry(sources, "sources"), "latency": Entry(latency_ms, "latency")}
     given = {key: entry for key, entry in flags.items() if entry.value is not None}
     default = "labels" if label_names else "examples" if example_names else "lead"
-    name, usual, entries, values = layers(preset, config, settings, default, given)
+    stages, own = name_stages(guides, model)
+    name, usual, entries, values = layers(preset, config, {**(settings or {}), **stages}, default, given)
     named = list({n.strip().casefold(): n.strip() for n in (*label_names, *example_names)}.values())
     if name in ("examples", "labels") and named and not values.get("sources"):
         unnamed = "other" if named[0].casefold() == "rest" else "rest"
@@ -206,7 +232,7 @@ def resolve(
         if usual["model"] != "hints":
             raise InputError("model=hints learns nothing, so it cannot use examples or labels; leave it out")
         values["model"] = "nmf"  # something has to hold what the examples and labels teach
-    job = Job(values)
+    job = Job(values, own=own)
     if "count" in entries and job.engine.count != len(job.sources):
         raise InputError(f"this job's sources are {', '.join(job.sources)}; their number cannot be set")
     for source in filter(None, (*named, job.engine.max_reduction_in)):

@@ -8,6 +8,7 @@ names the other sections that it reads.
 
 from importlib import import_module
 from types import ModuleType
+from typing import Any
 
 GUIDES = {
     "am-fm": "guides.am_fm",
@@ -29,6 +30,7 @@ MODELS = {
     "group-sparse": "models.group_sparse",
     "hints": "models.hints",
     "nmf": "models.nmf",
+    "components": "models.components",
     "source-filter": "models.source_filter",
 }
 SECTIONS = {
@@ -42,5 +44,15 @@ SECTIONS = {
 }
 
 
+OWN = "own:"  # begins the name of a stage that a program passes as an object
+
+
+def installed(kind: str) -> dict[str, Any]:
+    """The entry points of the guides or models that other packages offer."""
+    from importlib.metadata import entry_points
+
+    return {point.name.lower().replace("_", "-"): point for point in entry_points(group=f"unbraid.{kind}s")}
+
+
 def load(section: str) -> ModuleType:
-    return import_module(f"..{SECTIONS[section]}", __package__)
+    return import_module(f"..{SECTIONS.get(section, 'engine.own_stages')}", __package__)

@@ -1,6 +1,7 @@
 """An engine's whole state as a file: its settings, its labels, the user's own guides and its arrays."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
@@ -40,9 +41,9 @@ def save_checkpoint(engine: Engine, path: Path, extra: Any = None) -> None:
     write_archive(path, "checkpoint", VERSION, meta, arrays)
 
 
-def _rebuilt(meta: dict[str, Any], state: dict[str, np.ndarray]) -> Engine:
+def _rebuilt(meta: dict[str, Any], state: dict[str, np.ndarray], own: Mapping[str, Any]) -> Engine:
     values = check_values({key: Entry(value, "settings") for key, value in meta["settings"].items()})
-    job = Job(values, networks_in(meta, state))
+    job = Job(values, networks_in(meta, state), own)
     labels = [Label(*label) for label in meta["labels"]]
     engine = Engine(meta["samplerate"], meta["channels"], job, labels, meta["latency"])
     if engine.latency != meta["latency"]:
@@ -60,11 +61,11 @@ def _rebuilt(meta: dict[str, Any], state: dict[str, np.ndarray]) -> Engine:
     return engine
 
 
-def load_checkpoint(path: Path) -> tuple[Engine, Any]:
+def load_checkpoint(path: Path, own: Mapping[str, Any] | None = None) -> tuple[Engine, Any]:
     """The stored engine, and the `extra` that was stored with it."""
     meta, state = read_archive(path, "checkpoint", VERSION, limits.MAX_CHECKPOINT_BYTES)
     try:
-        return _rebuilt(meta, state), meta["extra"]
+        return _rebuilt(meta, state, own or {}), meta["extra"]
     except InputError as fault:
         raise InputError(f"{path}: {fault}") from None
     except (KeyError, TypeError, ValueError, AttributeError, IndexError, OverflowError):

@@ -1,34 +1,40 @@
 """The engine: blocks of audio in, blocks of stems out. `Separator` is its public face."""
 
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from ...core.compile.kernel import F2, F3, kernel
+from ...core.compile.kernel import C3, D1, F2, F3, kernel
 from ..config.job import Job
 from ..errors import InputError, UnbraidError, UnbraidWarning
 from ..label import Label
 from .blocks import as_frames
+from .fader import Fader
 from .framer import Framer
 from .grid import plan
 from .label_hints import LabelHints
 from .masking import masker_for
 from .profile import Profile
-from .stage import Context, Idle
+from .stage import Context, Frames, Idle
 from .state import Delay, Ranges, Stateful
 
 Stems = dict[str, np.ndarray]
 
 
 @kernel
-def _leave_the_rest(stems: F2) -> None:
-    """The last stem holds the input; take the others from it."""
+def _leave_the_rest(stems: F2, energies: D1) -> None:
+    """The last stem holds the input; take the others from it. Then measure each."""
     for source in range(len(stems) - 1):
         rest, stem = stems[len(stems) - 1], stems[source]
         for n in range(len(rest)):
             rest[n] -= stem[n]
+    for source in range(len(stems)):
+        stem, energy = stems[source], np.float32(0)
+        for n in range(len(stem)):
+            energy += stem[n] * stem[n]
+        energies[source] = energy
 
 
 class Transaction:
@@ -58,7 +64,7 @@ class Engine(Stateful):
     Given a `latency`, in samples, it has exactly that one, as a stream that is taken over needs.
     """
 
-    STATE = ("framer", "masker", "dry", "ready", "waiting", "seen", "flat", "replaced")
+    STATE = ("framer", "masker", "dry", "ready", "waiting", "seen", "flat", "replaced", "fader", "floor")
 
     def __init__(
         self,
@@ -89,13 +95,16 @@ class Engine(Stateful):
         self.ready = np.zeros((len(self.sources) - 1, grid.hop - 1, channels), np.float32)
         self.waiting, self.seen, self.replaced, self.flat = grid.hop - 1, 0, 0, channels == 1
         self.transaction = Transaction()
-        self.profiles: dict[int, Profile] = {}  # those taught since it was made, to compare a new one with
-        self._floor = np.float32(10 ** (-job.engine.max_reduction / 20))
+        self.profiles: dict[int, Profile] = {}  # those taught since it was made
+        self.fader = Fader(self.samplerate, np.ones(len(self.sources), np.float32))
+        self.floor = 10 ** (-job.engine.max_reduction / 20)
+        self.energies = np.zeros(len(self.sources))  # of each stem in the latest block
+        self.tap: Callable[[Frames], tuple[C3, np.ndarray]] | None = None  # it stands in for `masker.masks`
         self._floor_source = job.source_index(job.engine.max_reduction_in or self.sources[0])
 
     def state_ranges(self) -> Ranges:
         waiting = self.ready.shape[1] - (self.framer.filled - self.framer.kept)
-        return {"waiting": (waiting, waiting), "flat": (False, self.channels == 1)}
+        return {"waiting": (waiting, waiting), "flat": (False, self.channels == 1), "floor": (0, 1)}
 
     @property
     def unaided(self) -> bool:
@@ -135,7 +144,7 @@ class Engine(Stateful):
         with self.transaction:
             self.replaced += replaced
             self.flat = np.ndim(block) == 1
-            stems = self.advance(frames)
+            stems = self.fader(self.advance(frames))
         shaped = stems[..., 0] if self.flat else stems
         return {name: shaped[n] for n, name in enumerate(self.sources)}
 
@@ -144,16 +153,16 @@ class Engine(Stateful):
         stems, masker = np.empty((len(self.sources), *frames.shape), np.float32), self.masker
         done = self._deliver(self.ready[:, : self.waiting], stems, 0)
         for batch in self.framer.push(frames):
-            spectrum, masks = masker.masks(batch)
-            if self._floor:
-                masks *= 1 - self._floor
-                masks[..., self._floor_source, :] += self._floor
+            spectrum, masks = (self.tap or masker.masks)(batch)
+            if self.floor:
+                masks *= np.float32(1 - self.floor)
+                masks[..., self._floor_source, :] += np.float32(self.floor)
             done = self._deliver(masker.render(spectrum, masks), stems, done)
         if self.seen < self.latency:
             stems[:-1, : self.latency - self.seen] = 0  # masks smear sound to before the start
         self.seen += len(frames)
         stems[-1] = self.dry(frames)
-        _leave_the_rest(stems.reshape(len(stems), frames.size))
+        _leave_the_rest(stems.reshape(len(stems), frames.size), self.energies)
         return stems
 
     def _deliver(self, audio: F3, stems: F3, done: int) -> int:

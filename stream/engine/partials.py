@@ -109,6 +109,8 @@ class BinFeatures(Stateful):
 class PeakFinder(Stateful):
     """Frames to `Peaks`. It has no memory and no delay."""
 
+    latest: tuple[int, Peaks] | None = None  # the first hop of its latest call, and what it found
+
     def __init__(self, context: Context, settings: Settings | None = None) -> None:
         self.grid = grid = context.grid
         self._features = BinFeatures(context, settings)
@@ -124,6 +126,7 @@ class PeakFinder(Stateful):
         peaks.pick(planes, lowest, floor, settings.misfit, found.values, found.counts)
         zero = 1 - grid.synthesis / 2 / grid.window
         peaks.measure(planes, plain, self._weights, self._start, zero, grid.bin_hz, found.values)
+        self.latest = frames.first, found
         return found
 
 

@@ -10,14 +10,16 @@ import numpy as np
 from ...core.compile.kernel import C3, F3
 from ...core.signal import stft
 from ..config import registry
-from ..errors import GridError
+from ..errors import GridError, UnbraidError
 from .knowledge import Knowledge
 from .profile import Profile
 from .stage import Context, Frames, Guide, Hints, Model
 from .state import Delay, Stateful
 
 
-def _build(name: str, context: Context, ahead: int) -> Any:
+def _build(name: str, context: Context, ahead: int, kind: str = "guide") -> Any:
+    if name not in registry.SECTIONS:
+        return registry.load(name).build_own(name, kind, replace(context, ahead=ahead))
     return registry.load(name).build(replace(context, ahead=ahead), context.job.section(name))
 
 
@@ -96,7 +98,7 @@ class Pipeline(Stateful):
     def __init__(self, context: Context) -> None:
         self.context, grid, steps = context, context.grid, list(guides_of(context))
         left = context.ahead - sum(guides[0].delay for guides in steps)
-        self.model: Model = _build(context.job.engine.model, context, left)
+        self.model: Model = _build(context.job.engine.model, context, left, "model")
         self.known = Knowledge(grid, context.sources, self.model)
         self.chain = GuideChain(context, self.known, steps)
         self.spectrum = Delay(self.model.delay, (grid.channels, grid.bins), np.complex64)
@@ -118,5 +120,8 @@ class Pipeline(Stateful):
                 return np.concatenate([early[0], late[0]]), np.concatenate([early[1], late[1]])
         frames, hints = self.chain(frames)
         masks = self.model.explain(frames.power, hints)
+        if masks.shape != hints.share.shape:
+            raise UnbraidError(f"the model gave the shape {masks.shape}, and not {hints.share.shape}")
+        masks = np.require(masks, np.float32, "CW")
         stft.wiener_masks(masks)
         return self.spectrum(frames.spectrum), masks

@@ -32,6 +32,15 @@ class Context:
     def sources(self) -> int:
         return len(self.job.sources)
 
+    @property
+    def frequencies(self) -> F1:
+        """Of each band, in hertz."""
+        return self.grid.band_hz.copy()
+
+    @property
+    def hop_seconds(self) -> float:
+        return self.grid.hop_seconds
+
 
 @dataclass(frozen=True)
 class Frames:
@@ -46,6 +55,11 @@ class Frames:
 
     def __len__(self) -> int:
         return len(self.power)
+
+    @property
+    def times(self) -> np.ndarray:
+        """Of each hop's middle, in seconds."""
+        return self.grid.times(self.first, len(self))
 
     def part(self, start: int, end: int) -> "Frames":
         hops, offset = slice(start, end), self.start + start * self.grid.hop
@@ -89,16 +103,23 @@ class Hints:
         """Pool one more opinion: shares are averaged by confidence, and confidences add."""
         weights = np.empty_like(self.confidence)
         weights[...] = confidence
-        _pool_hints(self.share, self.confidence, np.ascontiguousarray(share, np.float32), weights)
+        shares = share if np.shape(share) == self.share.shape else np.broadcast_to(share, self.share.shape)
+        _pool_hints(self.share, self.confidence, np.require(shares, np.float32, "CW"), weights)
 
 
-class Guide(Stateful):
+class Stage(Stateful):
+    delay = 0
+
+    def start(self, context: Context) -> None:
+        """Make ready for a stream. Only stages from outside need it, as ours are built with their context."""
+
+
+class Guide(Stage):
     """Sees `delay` hops ahead of the hints that it gives; at most `Context.ahead`.
 
     The pipeline sets `known`, which is all that a guide is told of examples and dictionaries.
     """
 
-    delay = 0
     refresh_every = 0  # hops between calls of `refresh`; with 0 it is called only after a new example
     unaided = True  # it tells sources apart with no example, and no hints from another guide
     known: "Knowledge"
@@ -126,10 +147,9 @@ class Idle(Guide):
         pass
 
 
-class Model(Stateful):
+class Model(Stage):
     """Answers `delay` hops late; at most `Context.ahead`."""
 
-    delay = 0
     unaided = True  # it tells sources apart with no hints and no examples
     finds_examples = False  # in the stream itself, so `dictionaries` gives some that the user did not
     wants_loose_boxes = False  # a label then adds to its source's confidence, and leaves the shares alone
@@ -152,3 +172,7 @@ class Model(Stateful):
     def spectra(self, source: int) -> F2:
         """What has been learned about a source, as power spectra (atoms, bands)."""
         raise InputError("this job's model learns no spectra to save; add `--set model=nmf`")
+
+    def factors(self, source: int) -> tuple[F2, F1] | None:
+        """If it is an NMF: a source's atoms (atoms, bands), and their activations in the latest hop."""
+        return None

@@ -36,3 +36,11 @@ def learned_profile(engine: Engine, name: str) -> Profile:
     if (timbres := known.timbres_of(source)) is not None:
         profile = replace(profile, timbres=timbres)
     return profile.with_mean(known.means[source]) if known.means[source].any() else profile
+
+
+def teach_again(new: Engine, old: Engine) -> None:
+    """Give `new` the examples of `old`. One that came in a checkpoint is taken from what it taught."""
+    known = old.pipelines[0].known
+    for source in np.flatnonzero(known.has_example).tolist():
+        profile = old.profiles.get(source) or learned_profile(old, old.sources[source])
+        new.teach(source, profile, float(known.reliability[source]))

@@ -6,8 +6,8 @@ from typing import ClassVar
 import numpy as np
 
 from ...core.compile.fastmath import raise_to
-from ...core.compile.kernel import F2, F3, kernel
-from ...core.nmf.online import EMPTY, FIXED, LEARNING, UNBORN, OnlineNmf, Tuning
+from ...core.compile.kernel import F1, F2, F3, kernel
+from ...core.nmf.online import ACTIVATION, EMPTY, FIXED, LEARNING, UNBORN, OnlineNmf, Tuning
 from ...core.nmf.replay import Replay, ReplayNmf
 from .. import limits
 from ..config.settings import setting
@@ -97,6 +97,7 @@ class Nmf(Model):
             _REPLAYED_FRAMES, settings.replay, 2, max(grid.hops(settings.memory), _REPLAYED_FRAMES), True
         )
         self.online = _Replaying(*size, replay) if settings.replay else _Online(*size)
+        self._latest = np.zeros(grid.bands, np.float32)
         pink = (1 + grid.band_hz[None] / 300) ** -settings.exponent
         for source in range(context.sources):
             self.online.place(source, 0, np.repeat(pink, settings.atoms, axis=0), UNBORN)
@@ -109,7 +110,16 @@ class Nmf(Model):
         factorise = self.online.factorise if taught or trust or options.replay else self.online.skim
         parts = factorise(power, hints.share, hints.confidence)
         _blend(parts, options.sharpness / options.exponent, trust, hints.share, hints.confidence)
+        self._latest = power[-1]
         return parts
+
+    def factors(self, source: int) -> tuple[F2, F1]:
+        """Their product is the source's part of the magnitude, to the power `exponent`. Empty slots are 0."""
+        online, own = self.online, self.online.owner == source
+        living = np.isin(online.status[own], (FIXED, LEARNING))
+        level = (self._latest.astype(np.float64) ** (self.options.exponent / 2)).sum() / online.atoms.shape[1]
+        activations = (online.traces[ACTIVATION, own] * living * level).astype(np.float32)
+        return online.atoms[own, : online.bands] * living[:, None], activations
 
     def set_dictionary(self, source: int, spectra: F2) -> None:
         atoms = spectra ** (self.options.exponent / 2)

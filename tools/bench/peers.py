@@ -15,13 +15,14 @@ import numpy as np
 import soxr
 
 from ...core.signal import stft
+from ...stream import OnlineNMF
 from ...stream.errors import InputError, UnbraidError
 from ...stream.files.audio.reader import open_audio
 from ...stream.offline import separate
 from ...stream.separator import new_engine
 from ..cli import main
 from ..terminal.progress import say
-from .online_nmf import ATOMS, FLOOR, first_atoms, held_out_divergence, learn_online, spectra
+from .online_nmf import FLOOR, held_out_divergence, spectra
 from .table import print_table
 from .timing import cpu_seconds, feed, side_by_side, speed
 from .whole_command import write
@@ -125,37 +126,27 @@ def _bare_transform(audio: np.ndarray) -> Callable[[], None]:
     return run
 
 
-def _nmf_row(audio: np.ndarray, seconds: float) -> list[object]:
+def _nmf_row(audio: np.ndarray, seconds: float, atoms: int) -> list[object]:
+    """Once through, in batches, each from its own start."""
     from sklearn.decomposition import MiniBatchNMF
 
     frames, held_out = spectra(audio, _WINDOW)
-    start, floored, learned = first_atoms(frames), frames + np.float32(FLOOR), {}
+    floored, learned = frames + np.float32(FLOOR), {}
 
-    def theirs() -> None:
-        nmf = MiniBatchNMF(ATOMS, init="custom", beta_loss="itakura-saito", batch_size=_BATCH)
-        nmf.partial_fit(floored[:_BATCH], W=np.ones((_BATCH, ATOMS), np.float32), H=start.copy())
-        for first in range(_BATCH, len(frames), _BATCH):
+    def learn(who: str, kind: Any) -> None:
+        nmf = kind(atoms, beta_loss="itakura-saito", random_state=0)
+        for first in range(0, len(frames), _BATCH):
             nmf.partial_fit(floored[first : first + _BATCH])
-        learned["theirs"] = nmf.components_
-
-    def ours() -> None:
-        # It takes two times through to fit as well, and both are timed.
-        atoms = start
-        for memory in 100, 400:
-            atoms = learn_online(frames, atoms, batch=64, passes=6, memory=memory, block=_BATCH, revive=False)
-        learned["ours"] = atoms
+        learned[who] = nmf.components_
 
     with warnings.catch_warnings(action="ignore"):
-        spent = side_by_side(ours, theirs)
+        spent = side_by_side(partial(learn, "ours", OnlineNMF), partial(learn, "theirs", MiniBatchNMF))
     fits = " against ".join(
-        f"{held_out_divergence(held_out, learned[who]):.3f}" for who in ("ours", "theirs")
+        f"{held_out_divergence(held_out, learned[who]):.2f}" for who in ("ours", "theirs")
     )
     heard = seconds * len(frames) / (len(frames) + len(held_out))
     return _row(
-        f"Online IS-NMF, batches of {_BATCH} (divergence {fits})",
-        heard / spent[0],
-        "MiniBatchNMF",
-        heard / spent[1],
+        f"`OnlineNMF`, {atoms} atoms (divergence {fits})", heard / spent[0], "MiniBatchNMF", heard / spent[1]
     )
 
 
@@ -174,7 +165,8 @@ def _against_repet_sim(audio: np.ndarray, rate: int) -> Iterator[list[object]]:
 
 
 def _against_scikit_learn(audio: np.ndarray, rate: int) -> Iterator[list[object]]:
-    yield _nmf_row(audio, len(audio) / rate)
+    for atoms in 8, 32, 128:
+        yield _nmf_row(audio, len(audio) / rate, atoms)
 
 
 def _against_bare_transform(audio: np.ndarray, rate: int) -> Iterator[list[object]]:

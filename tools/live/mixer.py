@@ -6,12 +6,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...core.compile.kernel import F2, F3
+from ...stream.engine.fader import Fader
 from ...stream.finishing.mastering import Master
 
 if TYPE_CHECKING:
     from ...stream.finishing.follower import Follower
-
-_FADE_SECONDS = 0.03
 
 
 class Mixer:
@@ -24,8 +23,7 @@ class Mixer:
         self._input = "input", np.ones_like(first)  # the stems add up to it
         self._choices = dict(zip("123456789", solos, strict=False)) | {"0": self._input, "m": self._first}
         self._chosen = self._other = self._first
-        self._from = self._to = self._now = first
-        self._length = self._faded = round(_FADE_SECONDS * samplerate)
+        self._fader, self._fading_to = Fader(samplerate, first), first
         self._sources, self._voice = list(factors), -1
         self.follower: Follower | None = None
 
@@ -62,13 +60,7 @@ class Mixer:
         return self.follower(self._mix(stems))
 
     def _mix(self, stems: F3) -> F2:
-        wanted = self._chosen[1]
-        if wanted is not self._to:
-            self._from, self._to, self._faded = self._now, wanted, 0
-        mix: F2 = np.einsum("s,sfc->fc", self._to, stems)
-        if count := min(stems.shape[1], self._length - self._faded):
-            left = (1 + np.cos(np.pi * (self._faded + 1 + np.arange(count)) / self._length)) / 2
-            mix[:count] += left[:, None] * np.einsum("s,sfc->fc", self._from - self._to, stems[:, :count])
-            self._now = self._to + np.float32(left[-1]) * (self._from - self._to)
-            self._faded += count
-        return mix
+        if (wanted := self._chosen[1]) is not self._fading_to:
+            self._fader.fade_to(wanted)
+            self._fading_to = wanted
+        return np.asarray(self._fader(stems.copy()).sum(axis=0))

@@ -32,17 +32,17 @@ _MOST_LISTED = 10
 def _check_job(request: Request) -> set[str]:
     """Say once what would be wrong for every file. Gives every source that any of them may have."""
     keywords, table = dict(request.job), request.table
-    examples, _ = keywords.pop("examples"), keywords.pop("labels")
+    examples, labels = keywords.pop("examples", None) or {}, keywords.pop("labels", None)
     for path in examples.values():
-        if not os.path.exists(path):
+        if isinstance(path, str | os.PathLike) and not os.path.exists(path):
             raise InputError(f"{path}: no such file")
     if request.raw:
         Layout.parse(request.raw)
     if table:  # each recording may have sources of its own, which its edits may change
         labelled = {*table.sources(_USUAL_RATE), "labelled", "rest", "other"}
-        labelled.update(f"source{number + 1}" for number in range(keywords.pop("sources") or 0))
+        labelled.update(f"source{number + 1}" for number in range(keywords.pop("sources", 0) or 0))
         return {*labelled, *examples, *resolve(**keywords).sources}
-    job = resolve(**keywords, example_names=list(examples))
+    job = resolve(**keywords, example_names=list(examples), label_names=[mark[2] for mark in labels or ()])
     plan_grid(_USUAL_RATE, 1, job.engine)
     request.remix(job.sources)
     return set(job.sources)
@@ -75,6 +75,13 @@ def _plan_files(
             if may_be_written(name):
                 files.check_unread(task.folder / name)
     return files
+
+
+def plan_run(tasks: Sequence[Task], request: Request, tables: Sequence[Path]) -> Request:
+    """Check all that can be checked before any work. `tables` are results that join many recordings."""
+    request = request.with_table(task.path for task in tasks)
+    others: list[str | Path] = [*tables, *request.profiles.values(), *filter(None, [request.to])]
+    return replace(request, files=_plan_files(tasks, request, _check_job(request), others))
 
 
 def _tasks(inputs: Sequence[str], output: Path, request: Request, scheduler: str | None) -> list[Task]:
@@ -154,11 +161,9 @@ def separate_all(
         raise InputError("standard input cannot go with other inputs or with --scheduler")
     if len(tasks) > 1 and request.profiles:
         raise InputError("--save-profile takes one input; `unbraid learn` takes many")
-    request = request.with_table(task.path for task in tasks)
     is_archive = len(tasks) > 1 or os.path.isdir(inputs[0]) or bool(tasks[0].file)
     joined = [output / SELECTIONS] * (request.selections and is_archive)
-    others: list[str | Path] = [*joined, *request.profiles.values(), *filter(None, [request.to])]
-    request = replace(request, files=_plan_files(tasks, request, _check_job(request), others))
+    request = plan_run(tasks, request, joined)
     if joined and output.is_dir():
         check_writable(joined[0], overwrite=request.force or request.resume)
     finished: set[Task] = set()

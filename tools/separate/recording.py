@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+from ...stream.engine.engine import Engine
 from ...stream.errors import InputError, UnbraidError
 from ...stream.files.audio.encoding import check_output
 from ...stream.files.audio.formats import SAME, Cut, OutputSpec, choose_target, suffix_of
@@ -152,13 +153,25 @@ class _Recording:
         record.frames = run.read
         return run
 
-    def _draw(self) -> None:
-        from .outputs.plots import draw_stems
+    def _draw(self, engine: Engine | None) -> None:
+        from .outputs.plots import Factors, draw_stems
 
+        factors = None
+        if engine and engine.job.engine.model == "components":
+            each = map(engine.pipelines[0].model.factors, range(len(engine.sources)))
+            nmf, atoms = engine.job.section("nmf"), [pair[0] for pair in each if pair]
+            factors = Factors(atoms, engine.context.frequencies, nmf.beta, nmf.exponent)
         paths = {name: self.folder.stem(name) for name in self.record.names if name != REMIX}
         stems = {name: staged(path) if staged(path).exists() else path for name, path in paths.items()}
         first, title = self.request.span(self.reader.samplerate)[0], os.path.basename(self.reader.name)
-        draw_stems(staged(self.folder.path / PICTURE), self.reader, stems, first, self.record.frames, title)
+        draw_stems(
+            staged(self.folder.path / PICTURE),
+            self.reader,
+            stems,
+            (first, self.record.frames),
+            title,
+            factors,
+        )
 
     def conclude(self, run: StemRun | None, encoding: Report) -> None:
         folder, record = self.folder, self.record
@@ -173,7 +186,7 @@ class _Recording:
             if unfinished:
                 folder.encode(record, lambda part: encoding(part * seconds, seconds))
             if draws:
-                self._draw()
+                self._draw(run.engine if run else None)
             if unfinished or draws or self.request.to:
                 folder.finish(record, run.engine.sources if run else record.names)
 

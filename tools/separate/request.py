@@ -8,6 +8,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from ...stream.config.job import Job, layers
 from ...stream.config.yaml_file import read_config, spell_key
 from ...stream.engine.engine import Engine
@@ -16,6 +18,7 @@ from ...stream.files.audio.formats import SAME, check_suffix, choose_target, suf
 from ...stream.files.audio.pcm import Layout
 from ...stream.files.audio.reader import Reader, open_audio
 from ...stream.files.audio.source import Form
+from ...stream.finishing.settings import LOUDEST, QUIETEST
 from ...stream.finishing.settings import Settings as Result
 from ...stream.learning.preparation import prepare
 from ..terminal.file_plan import FilePlan, own_guides
@@ -61,9 +64,12 @@ class Request:
         if self.to is not None:
             check_suffix(self.wanted_format, f"--to {self.to}")
         elif self.format != SAME:
+            check_suffix(self.format, "format")
             choose_target(self.format, self.bits, Form(), "")
         if self.track is not None and self.track < 1:
             raise InputError(f"--track counts from 1, and cannot be {self.track}")
+        if self.loudness is not None and not QUIETEST <= self.loudness <= LOUDEST:
+            raise InputError(f"loudness must be from {QUIETEST} to {LOUDEST} LUFS, not {self.loudness}")
         if self.bitrate is not None and not _KBPS[0] <= self.bitrate <= _KBPS[1]:
             raise InputError(f"--bitrate must be from {_KBPS[0]} to {_KBPS[1]} kb/s, not {self.bitrate}")
         if self.duration == 0:
@@ -111,7 +117,7 @@ class Request:
             raise InputError(f"{flag} writes one signal; choose it with --keep NAME or --gain NAME=DB")
 
     def with_table(self, batch: Iterable[str] = ()) -> "Request":
-        if not self.job.get("labels"):
+        if not isinstance(self.job.get("labels"), str | os.PathLike):
             return self
         from ...stream.files.labels.table import LabelTable
 
@@ -213,6 +219,8 @@ class Request:
 
 def fingerprint(path: Any) -> list[int] | None:
     """A file's size and checksum. One above 256 MiB is only sampled, so its time of change counts too."""
+    if isinstance(path, np.ndarray):  # an example
+        return [path.size, zlib.crc32(path.tobytes())]
     if not (isinstance(path, str | os.PathLike) and os.path.isfile(path) and os.access(path, os.R_OK)):
         return None
     with open(path, "rb") as file:

@@ -8,13 +8,12 @@ from typing import TYPE_CHECKING
 
 from ...stream.errors import InputError
 from ...stream.finishing.settings import LOUDEST, QUIETEST, Settings
+from ...stream.limits import MAX_GAIN_DB
 from ...stream.names import find_source
 from .job_flags import pairs
 
 if TYPE_CHECKING:
     import numpy as np
-
-_MOST_DB = 60
 
 
 def _loudness(text: str) -> float:
@@ -42,8 +41,8 @@ def _factor(name: str, text: str) -> float:
         decibels = float(text.lower().replace("−", "-").strip().removesuffix("db"))
     except ValueError:
         decibels = math.nan
-    if not decibels <= _MOST_DB:
-        raise InputError(f"--gain {name} must be a number of decibels up to {_MOST_DB}, not {text!r}")
+    if not decibels <= MAX_GAIN_DB:
+        raise InputError(f"--gain {name} must be a number of decibels up to {MAX_GAIN_DB}, not {text!r}")
     return float(10 ** (decibels / 20))
 
 

@@ -16,7 +16,7 @@ from . import annotator
 
 _SECONDS = 20
 _THESIS = {0.1: 6.7, 1.0: 10.4}
-_SETTINGS = {"guides": [], "nmf.beta": 0, "nmf.exponent": 2, "nmf.trust": 1e6, "nmf.sharpness": 2}
+_SETTINGS = {"guides": [], **annotator.NMF_ALONE}
 
 
 class _Oracle(Guide):

@@ -1,5 +1,6 @@
-"""Lefèvre 2012, sections 4.3 and 4.4.3: regressors from spectrogram patches to masks, beside the network."""
+"""Lefèvre 2012, sections 4.3, 4.4.3 and 4.4.4: regressors from patches to masks, and NMF on their hints."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -8,10 +9,13 @@ import soxr
 from scipy.ndimage import uniform_filter
 from scipy.signal import stft
 
-from ....stream import separate
+from ....stream import Context, Frames, Guide, Hints, separate
+from ...evaluate.scores import bss_eval
 from ..table import print_table
 
-RATE = 16_000
+RATE, _WINDOW = 16_000, 512
+NMF_ALONE = {"nmf.beta": 0, "nmf.exponent": 2, "nmf.trust": 1e6, "nmf.sharpness": 2}
+_ANNOTATED = 0.08  # about as in the thesis
 PATCH = (32, 4)  # bins, hops: the thesis's best
 _TRAINING, _TESTING = 2000, 1000  # patches of each song
 _ORIENTATIONS, _SCALES = 8, 16
@@ -23,7 +27,7 @@ _THESIS = {
 
 
 def _power(audio: np.ndarray) -> np.ndarray:
-    return np.asarray(np.abs(stft(audio, nperseg=512)[2]) ** 2 + 1e-20)
+    return np.asarray(np.abs(stft(audio, nperseg=_WINDOW)[2]) ** 2 + 1e-20)
 
 
 def _first_share(stems: Sequence[np.ndarray]) -> np.ndarray:
@@ -99,16 +103,64 @@ def _rows(songs: list[np.ndarray]) -> Iterator[list[str]]:
     for stems, described in zip(songs, testing, strict=True):
         found = separate(stems.sum(0), RATE, "lead", settings={"model": "hints"})["lead"]
         network.append(np.minimum(np.sqrt(_power(found) / _power(stems.sum(0))), 1)[described["centre"]])
-    guesses["The `lead` network"] = network[::2] + network[1::2]
+    guesses["The `music` network"] = network[::2] + network[1::2]
     errors = {name: np.mean((np.concatenate(guess) - truth) ** 2) for name, guess in guesses.items()}
     for name, error in errors.items():
         yield [name, f"{error:.3f}", f"{1 - error / errors['A constant mask']:.0%}", _THESIS.get(name, "")]
 
 
+class _Annotations(Guide):
+    """`share` (bins, hops) is the voice's on the patches' grid, and NaN where there is no annotation."""
+
+    def __init__(self, share: np.ndarray) -> None:
+        self.share = share
+
+    def start(self, context: Context) -> None:
+        self.bins = np.rint(context.frequencies / RATE * _WINDOW).astype(int)
+
+    def hint(self, frames: Frames, hints: Hints) -> None:
+        hops = np.clip(np.rint(frames.times * RATE / (_WINDOW // 2)).astype(int), 0, self.share.shape[1] - 1)
+        voice = self.share[np.ix_(self.bins, hops)].T
+        shares = np.nan_to_num(np.stack([voice, 1 - voice], axis=1))
+        hints.add(shares, np.nan_to_num((2 * voice - 1) ** 2)[:, None])  # a share of a half says nothing
+
+
+def _sdr(stems: np.ndarray, guides: list[Any]) -> float:
+    found = separate(
+        stems.sum(0), RATE, "lead", guides=guides, settings=NMF_ALONE, prime=stems.shape[1] / RATE
+    )
+    return float(np.mean(bss_eval(np.stack(list(found.values())), stems)[0]))
+
+
+def _separations(songs: list[np.ndarray]) -> Iterator[list[object]]:
+    """The forest, which predicts best, annotates each song after learning from the other half of them."""
+    training, scores = [describe(stems, _TRAINING, 0) for stems in songs], []
+    for number, stems in enumerate(songs):
+        known, shape = training[1 - number % 2 :: 2], _power(stems[0]).shape
+        asked = describe(stems, round(_ANNOTATED * math.prod(shape)), 1)
+        features, masks = (np.concatenate([each[key] for each in known]) for key in ("Log-Gabor", "averaged"))
+        guessed, true = np.full((2, *shape), np.nan)
+        guessed[asked["centre"]] = predict("random forest", features, masks, asked["Log-Gabor"])
+        true[asked["centre"]] = asked["mask"]
+        mixture = float(np.mean(bss_eval(np.stack([stems.sum(0)] * 2), stems)[0]))
+        scores.append(
+            [mixture, *(_sdr(stems, [g]) for g in (_Annotations(guessed), _Annotations(true), "learned"))]
+        )
+    names = (
+        "None: the mixture itself",
+        "The random forest's",
+        "The true masks, at the same bins",
+        "The `music` network's",
+    )
+    yield from ([name, float(score)] for name, score in zip(names, np.mean(scores, axis=0), strict=True))
+
+
 def compare(songs: Sequence[tuple[int, np.ndarray]]) -> None:
     """`songs` are each a rate and the stems (2, samples), the voice first."""
     resampled = [soxr.resample(stems.T, rate, RATE).T for rate, stems in songs]
-    header = ["NetworkGuide", "Mean squared error", "Less than a constant's by", "Thesis"]
+    header = ["Annotator", "Mean squared error", "Less than a constant's by", "Thesis"]
     print_table(
         f"Lefèvre 2012, 4.4.3: predicted Wiener masks of {len(songs)} songs", header, _rows(resampled)
     )
+    title = f"Lefèvre 2012, 4.4.4: online IS-NMF on automatic annotations of {_ANNOTATED:.0%} of the bins"
+    print_table(title, ["Annotations", "SDR of the NMF's own masks, dB"], _separations(resampled))

@@ -4,7 +4,7 @@ import itertools
 import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -13,6 +13,7 @@ from ....core.signal import stft
 from ....stream.files.atomic import replacing
 from ....stream.files.audio.reader import Reader, open_audio
 from ....stream.files.audio.resampling import resample
+from ....stream.online_nmf import OnlineNMF
 from ...terminal.progress import clock
 
 _COLUMNS, _ROWS = 1100, 240
@@ -23,6 +24,16 @@ _RANGE_DB = 62.0
 _BATCH_VALUES = 2**19
 _BACKGROUND, INK, _FAINT = "#0e1117", "#e6e9ef", "#8b93a5"
 HUES = ("#ff9f2e", "#2eb8ff", "#ff5c9e", "#5ce08a", "#b48cff", "#f2e24b", "#3fe0d0", "#ff6b57")
+_MOST_ATOMS = 12  # drawn for each stem
+
+
+class Factors(NamedTuple):
+    """An NMF's atoms (count, bands) of each stem, its bands' frequencies, and its settings."""
+
+    atoms: list[np.ndarray]
+    hertz: np.ndarray
+    beta: float
+    exponent: float
 
 
 def row_frequencies(samplerate: int, rows: int = _ROWS) -> np.ndarray:
@@ -97,13 +108,42 @@ def _label_time(axes: Any, start: float, stop: float) -> None:
     axes.set_xticks(ticks, [clock(tick) for tick in ticks])
 
 
+def _draw_atoms(figure: Any, factors: Factors, power: np.ndarray, hertz: np.ndarray, times: Any) -> None:
+    """The activations are those of the finished atoms in the drawn spectrogram, `power`."""
+    spectra = [
+        (hue, np.interp(hertz, factors.hertz, atom) + 1e-12)
+        for hue, atoms in zip(itertools.cycle(HUES), factors.atoms)
+        for atom in atoms[atoms.any(axis=1)][:_MOST_ATOMS]
+    ]
+    nmf = OnlineNMF(len(spectra), beta_loss=factors.beta, floor=1e-4)
+    nmf.components_ = np.array([spectrum / spectrum.sum() for _, spectrum in spectra])
+    activations = nmf.transform(power.T ** (factors.exponent / 2)).T
+    left, right = figure.subplots(1, 2, width_ratios=(1, 3), sharey=True)
+    for row, ((hue, spectrum), activation) in enumerate(zip(spectra, activations, strict=True)):
+        curves = levels(spectrum, spectrum.max()), np.sqrt(activation / (activation.max() + 1e-30))
+        for axes, x, curve in zip(
+            (left, right), (hertz, np.linspace(*times, len(activation))), curves, strict=True
+        ):
+            axes.fill_between(x, row, row + 0.9 * curve, color=hue, linewidth=0)
+    for axes, name in (left, "atoms, by Hz"), (right, "activations"):
+        _label_axes(axes, name, INK, 0)
+        axes.set_facecolor(_BACKGROUND)
+    left.set_xscale("log")
+    _label_time(right, *times)
+
+
 def draw_stems(
-    target: Path, mixture: Reader, stems: Mapping[str, Path], first: int, frames: int, title: str
+    target: Path,
+    mixture: Reader,
+    stems: Mapping[str, Path],
+    span: tuple[int, int],
+    title: str,
+    factors: Factors | None = None,
 ) -> None:
-    """The stems hold `frames` frames of `mixture` from `first` on. Above them it is tinted by source."""
+    """The stems hold a `span` of `mixture`: its first frame, and their number."""
     from matplotlib.figure import Figure
 
-    powers, rate = {}, mixture.samplerate
+    powers, rate, (first, frames) = {}, mixture.samplerate, span
     for name, path in stems.items():
         with open_audio(path) as stem:
             blocks = resample(stem.blocks(), stem.samplerate, rate, stem.channels)  # Opus has its own rates
@@ -120,11 +160,20 @@ def draw_stems(
     panels = [(title, rgb(INK), paint(levels(whole * tilt, loudest), tint / (explained + unkept)[..., None]))]
     panels += [(name, hues[name], paint(levels(powers[name] * tilt, loudest), hues[name])) for name in stems]
 
-    figure = Figure((11, 0.4 + 2.2 * len(panels)), dpi=100, facecolor=_BACKGROUND, layout="constrained")
+    figure = Figure(
+        (11, 0.4 + 2.2 * len(panels) + 3 * bool(factors)),
+        dpi=100,
+        facecolor=_BACKGROUND,
+        layout="constrained",
+    )
     figure.get_layout_engine().set(w_pad=0.12, h_pad=0.06)  # type: ignore[union-attr, call-arg]
     start, stop = first / rate, (first + max(frames, 1)) / rate
     extent = (start, stop, *np.log(hertz[[0, -1]] + _KNEE_HZ))
-    for axes, (name, colour, image) in zip(figure.subplots(len(panels), sharex=True), panels, strict=True):
+    above: Any = figure
+    if factors:
+        above, below = figure.subfigures(2, height_ratios=(2.2 * len(panels), 3), facecolor=_BACKGROUND)
+        _draw_atoms(below, factors, whole, hertz, (start, stop))
+    for axes, (name, colour, image) in zip(above.subplots(len(panels), sharex=True), panels, strict=True):
         axes.imshow(np.clip(image, 0, 1), origin="lower", aspect="auto", extent=extent)
         _label_axes(axes, name, colour, hertz[-1])
     _label_time(axes, start, stop)
