@@ -42,7 +42,7 @@ def check_guarantees(
     whole, peak, half = _stems(separator, audio), np.abs(audio).max(), len(audio) // 2
     late = np.pad(audio, ((separator.latency, 0), (0, 0)))[: len(audio)]
     abuse = np.resize(
-        np.repeat(np.float32([0, 1, np.nan, -np.inf]), samplerate // 4), (channels, samplerate)
+        np.repeat(np.array([0, 1, np.nan, -np.inf], np.float32), samplerate // 4), (channels, samplerate)
     ).T
     _stems(first := new(), audio[:half])
     with tempfile.TemporaryDirectory() as folder:

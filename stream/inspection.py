@@ -1,5 +1,6 @@
 """What an engine made of each hop, gathered only when a program asks."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,9 +9,10 @@ import numpy as np
 from ..core.compile.kernel import C3
 from ..core.sinusoids.peaks import BIN
 from .engine.engine import Engine, Stems
-from .engine.partials import PartialTracker, PeakFinder
+from .engine.partials import PeakFinder
 from .engine.peak_table import PEAK, table_of
 from .engine.stage import Frames
+from .engine.state import Stateful
 
 
 @dataclass(frozen=True)
@@ -23,14 +25,20 @@ class Hops:
     peaks: np.ndarray
 
 
+def _finders(parts: Iterable[Any]) -> Iterator[PeakFinder]:
+    for part in parts:
+        if isinstance(part, PeakFinder):
+            yield part
+        elif isinstance(part, list | Stateful):
+            yield from _finders(part if isinstance(part, list) else vars(part).values())
+
+
 class _Tap:
     """Passes hops one at a time, as a model keeps only its latest activations. That changes no sample."""
 
     def __init__(self, engine: Engine) -> None:
         self.masker, self.pipeline, self.grid = engine.masker, engine.pipelines[0], engine.context.grid
-        parts = (part for guide in self.pipeline.chain.guides for part in vars(guide).values())
-        finders = (part.finder if isinstance(part, PartialTracker) else part for part in parts)
-        self.finder = next((finder for finder in finders if isinstance(finder, PeakFinder)), None)
+        self.finder = next(_finders(self.pipeline.chain.guides), None)
         self.sources = range(len(engine.sources))
         self.times: list[float] = []
         self.masks: list[np.ndarray] = []

@@ -5,6 +5,7 @@ from numbers import Integral, Real
 from .errors import InputError
 
 MAX_CHANNELS = 64
+MAX_FILTER_CHANNELS = 8  # for `speakers` and `bleed`, whose work grows with their cube
 MIN_SAMPLERATE = 1_000
 MAX_SAMPLERATE = 768_000
 MAX_GAIN_DB = 60

@@ -13,11 +13,18 @@ from .engine.engine import Stems
 from .engine.stage import Guide, Model
 from .errors import InputError
 from .files.audio.reader import open_audio
+from .files.audio.reference import InStep, reference_blocks
 from .label import Label
 from .learning.preparation import prepare
 from .separator import Path, new_engine
 
 _BLOCK_FRAMES = 2**15
+
+
+def _in_step(reference: Any, rate: int) -> InStep | None:
+    if isinstance(reference, str | os.PathLike):
+        return InStep(reference_blocks(reference, rate))
+    return None if reference is None else InStep([as_frames(reference)[0]])
 
 
 def separate(
@@ -34,11 +41,13 @@ def separate(
     guides: Sequence[str | Guide] | None = None,
     model: str | Model | None = None,
     prime: float = 0.0,
+    reference: Any = None,
 ) -> Stems:
     """Each source's whole float32 stem, aligned with `audio` and shaped like it.
 
     `audio` is a path, or an array (frames,) or (frames, channels) with its `samplerate`. A mono file gives
-    (frames,). `prime` seconds of the opening are heard once beforehand. The rest is as for `Separator`.
+    (frames,). `prime` seconds of the opening are heard once beforehand. `reference` is a path, or an
+    array at the same rate, of what a loudspeaker was sent. The rest is as for `Separator`.
     """
     if not (isinstance(prime, int | float | np.number) and 0 <= prime < math.inf):
         raise InputError(f"prime must be a number of seconds, not {prime!r}")
@@ -77,7 +86,7 @@ def separate(
 
     prepare(engine, excerpts, start=0.0, prime=float(prime))
     whole, done = np.empty((len(engine.sources), *frames.shape), np.float32), 0
-    for stems in engine.aligned(excerpts(0, math.inf)):
+    for stems in engine.aligned(excerpts(0, math.inf), _in_step(reference, rate)):
         for target, stem in zip(whole, stems.values(), strict=True):
             target[done : done + len(stem)] = stem.reshape(-1, frames.shape[1])
         done += len(stem)

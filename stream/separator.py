@@ -117,8 +117,10 @@ class Separator:
         gains[self._engine.job.source_index(source)] = 10 ** (decibels / 20)
         self._engine.fader.fade_to(gains, at_once=not self._engine.seen)
 
-    def warm_up(self) -> None:
+    def warm_up(self, *, reference: bool = False) -> None:
         """Load or compile all that `process` can need, so that its first call is as quick as any."""
+        if reference:
+            self._engine.expect_reference()
         preload(self._engine)
         self._warm, trial = True, self._fresh_engine()
         trial.process(np.zeros((2 * trial.context.grid.hop, self.channels), np.float32))
@@ -136,12 +138,18 @@ class Separator:
         """Begin a new stream. Examples, labels, gains and `max_reduction` stay, and all else is forgotten."""
         self._engine = self._fresh_engine()
 
-    def process(self, block: Any) -> Stems:
-        """Each source's float32 audio, shaped like `block` and `latency` samples late."""
+    def process(self, block: Any, reference: Any = None) -> Stems:
+        """Each source's float32 audio, shaped like `block` and `latency` samples late.
+
+        `reference` is what a loudspeaker in the room was sent meanwhile. Its echo goes to the last stem.
+        """
+        if reference is not None and not self._engine.echo:
+            self._engine.expect_reference()
+            self._warm = False
         if not self._warm:
             preload(self._engine)
             self._warm = True
-        return self._engine.process(block)
+        return self._engine.process(block, reference)
 
     def inspect(self, block: Any) -> tuple[Stems, "Hops"]:
         """As `process`, and also the times, masks, activations and peaks of the hops that it completed."""

@@ -134,3 +134,10 @@ def fill(likeness: F3, regions: I1, source: int, features: F3) -> None:
             for cell in range(len(regions)):
                 pair = found[np.uint64(regions[cell])]
                 features[step, cell, last - 1], features[step, cell, last] = pair[0], pair[1]
+
+
+def cosines(embeddings: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """Between each of `embeddings` and one `other`; 0 where either is not known."""
+    return np.asarray(
+        embeddings @ other / (np.linalg.norm(embeddings, axis=-1) * np.linalg.norm(other) + 1e-20)
+    )

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..compile.kernel import F2, F3, F4, kernel
 from ..compile.matmul import affine, padded
-from .online import gradient_parts
+from .online import damped, gradient_parts
 
 _TINY = np.float32(1e-12)
 _CHUNK = 64  # frames at a time, so that the intermediate values stay small and in the processor's cache
@@ -73,7 +73,9 @@ def _sweep(problem: _Problem, h: F3, w: F3, across: F3, flat: bool, sums: F4) ->
             for t in range(rows):
                 gains = h[source, first + t]
                 for k in range(problem.atoms):
-                    gains[k] = max(gains[k] * (above[t, k] / (below[t, k] + _TINY)), _TINY)
+                    gains[k] = max(
+                        gains[k] * damped(above[t, k] / (below[t, k] + _TINY), problem.beta), _TINY
+                    )
         if len(sums):
             _gradients(problem, h, w, first, up, down)
             for source in range(sources):

@@ -80,6 +80,12 @@ def gradient_parts(target: F1, model: F1, beta: float, up: F1, down: F1) -> None
         up[f] = target[f] * down[f] / model[f]
 
 
+@inline
+def damped(ratio: np.float32, beta: float) -> np.float32:
+    """A multiplicative step. For β outside 0 to 2, a whole one would overshoot."""
+    return ratio if 0 <= beta <= 2 else np.float32(ratio ** (1 / max(2 - beta, beta - 1)))
+
+
 @kernel
 def _gradients(hinted: bool, beta: float, work: Work) -> None:
     """Fill `up` and `down` for the mixture, and with hints also for each source."""
@@ -136,7 +142,7 @@ def _activate(known: Dictionary, tuning: Tuning, passes: int, hinted: bool, work
                     add_picked(atoms, picks, added, gains, parts, g)
                     added += PICKED
                 for n in range(first, min(first + PICKED, ends[g])):
-                    k, pull = picks[n], above[n] / (below[n] + _TINY)
+                    k, pull = picks[n], damped(above[n] / (below[n] + _TINY), beta)
                     gain = h[k] * min(pull, np.float32(1e4))
                     stays = (pull >= 1) | (gain >= even * negligible)
                     h[k] = gain * np.float32(stays)

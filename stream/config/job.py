@@ -138,6 +138,21 @@ def _with_names(values: Mapping[str, Any], named: Sequence[str]) -> tuple[str, .
     return sources
 
 
+def _with_numbered(values: Mapping[str, Any], named: Sequence[str], *, is_counted: bool) -> tuple[str, ...]:
+    """Those whom labels and examples name take the first places that nobody has named by number."""
+    fixed, prefix = values.get("sources", ()), values["numbered"]
+    people = [name for name in named if name.casefold() not in map(str.casefold, fixed)]
+    count = values.get("count", EngineSettings.count)
+    if is_counted and len(people) > count:
+        raise InputError(f"{len(people)} are named ({', '.join(people)}), but --sources is {count}")
+    numbered = [f"{prefix}{n + 1}" for n in range(max(count, len(people)))]
+    taken = {name.casefold() for name in people}
+    strangers = (name for name in people if name.casefold() not in numbered)
+    sources = (*(name if name in taken else next(strangers, name) for name in numbered), *fixed)
+    check_sources(sources, "sources")
+    return sources
+
+
 def _migrated(
     entries: Mapping[str, Entry], step: Callable[[dict[str, Any]], dict[str, Any]]
 ) -> dict[str, Entry]:
@@ -221,6 +236,8 @@ def resolve(
         unnamed = "other" if named[0].casefold() == "rest" else "rest"
         values["sources"] = (*named, unnamed) if len(named) == 1 else tuple(named)
         check_sources(values["sources"], "sources")
+    if values.get("numbered"):
+        values["sources"] = _with_numbered(values, named, is_counted="count" in entries)
     if values.get("placeholder"):
         values["sources"] = _with_names(values, named)
     labelled = {name.strip().casefold() for name in label_names}
@@ -233,7 +250,7 @@ def resolve(
             raise InputError("model=hints learns nothing, so it cannot use examples or labels; leave it out")
         values["model"] = "nmf"  # something has to hold what the examples and labels teach
     job = Job(values, own=own)
-    if "count" in entries and job.engine.count != len(job.sources):
+    if "count" in entries and not job.engine.numbered and job.engine.count != len(job.sources):
         raise InputError(f"this job's sources are {', '.join(job.sources)}; their number cannot be set")
     for source in filter(None, (*named, job.engine.max_reduction_in)):
         job.source_index(source)

@@ -2,8 +2,8 @@
 
 A module here has a `Settings` dataclass, whose keys appear in configs under the module's name in this table.
 A guide's or model's module also has `build(context, settings)`. A model that learns in its own way also has
-`learn_labels(pipeline, labels, excerpts)` or `learn_example(batches, grid, job)`. `SECTIONS` in a module
-names the other sections that it reads.
+`learn_labels(pipeline, labels, excerpts)` or `learn_example(batches, grid, job)`. One that is more than a
+mask has `renderer(context, pipeline)`. `SECTIONS` in a module names the other sections that it reads.
 """
 
 from importlib import import_module
@@ -20,6 +20,7 @@ GUIDES = {
     "nmf-cfm": "guides.nmf_cfm",
     "noise-floor": "guides.noise_floor",
     "pg-cfm": "guides.pg_cfm",
+    "speech": "guides.speech",
     "stereo": "guides.stereo",
     "taught": "guides.taught",
     "vibrato-ntf": "guides.vibrato_ntf",
@@ -27,6 +28,7 @@ GUIDES = {
 }
 MODELS = {
     "field": "models.field",
+    "filter": "models.filter",
     "group-sparse": "models.group_sparse",
     "hints": "models.hints",
     "nmf": "models.nmf",

@@ -58,6 +58,7 @@ class EngineSettings:
     summary: str = setting("", "One line on what the job does")
     sources: tuple[str, ...] = setting((), "Names of the stems; empty means numbered, see `count`")
     placeholder: str = setting("", "The stem that gives way to the sources that labels and examples name")
+    numbered: str = setting("", "With a name here, `count` stems of that name come before `sources`")
     count: int = setting(2, "Numbered sources to find (`--sources`)", 1, limits.MAX_SOURCES)
     guides: tuple[str, ...] = setting(
         (), "Guides, in the order that they run; those joined by `+` share one look-ahead"

@@ -46,3 +46,11 @@ def as_frames(block: Any, channels: int | None = None) -> tuple[F2, int]:
     finite = np.isfinite(frames)
     replaced = int(finite.size - np.count_nonzero(finite))
     return np.where(finite, frames, np.float32(0)) if replaced else frames, replaced
+
+
+def as_reference(block: Any, length: int) -> F2:
+    """One channel, (frames, 1), of what a loudspeaker was sent during a block of that length."""
+    frames = as_frames(block)[0]
+    if len(frames) != length or not frames.shape[1]:
+        raise InputError(f"the reference has shape {np.shape(block)}, but the block has {length} frames")
+    return frames if frames.shape[1] == 1 else frames.mean(axis=1, keepdims=True)

@@ -48,6 +48,8 @@ def _rebuilt(meta: dict[str, Any], state: dict[str, np.ndarray], own: Mapping[st
     engine = Engine(meta["samplerate"], meta["channels"], job, labels, meta["latency"])
     if engine.latency != meta["latency"]:
         raise ValueError
+    if "echo.hops" in state:
+        engine.expect_reference()
     if all(weights.checksum == meta["checksums"].get(name) for name, weights in job.networks.items()):
         engine.restore(state, partial=meta["release"] != __version__)
         return engine

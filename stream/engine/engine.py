@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from ...core.compile.kernel import C3, D1, F2, F3, kernel
 from ..config.job import Job
 from ..errors import InputError, UnbraidError, UnbraidWarning
 from ..label import Label
-from .blocks import as_frames
+from .blocks import as_frames, as_reference
 from .fader import Fader
 from .framer import Framer
 from .grid import plan
@@ -20,7 +20,12 @@ from .profile import Profile
 from .stage import Context, Frames, Idle
 from .state import Delay, Ranges, Stateful
 
+if TYPE_CHECKING:
+    from ..filters.echo import EchoCanceller
+
 Stems = dict[str, np.ndarray]
+Reference = Callable[[int], F2]
+"""Gives so many more frames of what a loudspeaker was sent."""
 
 
 @kernel
@@ -64,7 +69,19 @@ class Engine(Stateful):
     Given a `latency`, in samples, it has exactly that one, as a stream that is taken over needs.
     """
 
-    STATE = ("framer", "masker", "dry", "ready", "waiting", "seen", "flat", "replaced", "fader", "floor")
+    STATE = (
+        "framer",
+        "echo",
+        "masker",
+        "dry",
+        "ready",
+        "waiting",
+        "seen",
+        "flat",
+        "replaced",
+        "fader",
+        "floor",
+    )
 
     def __init__(
         self,
@@ -90,6 +107,7 @@ class Engine(Stateful):
             pipeline.chain.append(Idle(spare))
         self._heed_labels()
         self.framer = Framer(grid, first.chain.delay)
+        self.echo: EchoCanceller | None = None
         self.latency = grid.synthesis - 1 + self.masker.delay * grid.hop
         self.dry = Delay(self.latency, (channels,))
         self.ready = np.zeros((len(self.sources) - 1, grid.hop - 1, channels), np.float32)
@@ -138,23 +156,38 @@ class Engine(Stateful):
             self._heed_labels()
         self.profiles[source] = profile
 
-    def process(self, block: Any) -> Stems:
+    def expect_reference(self) -> None:
+        """From now on it cancels echo. A block that comes with no reference is taken to have a silent one."""
+        if not self.echo:
+            from ..filters.echo import EchoCanceller
+
+            self.echo = EchoCanceller(self.framer)
+
+    def process(self, block: Any, reference: Any = None) -> Stems:
         """Each source's float32 audio, shaped like `block` and `latency` samples late."""
         frames, replaced = as_frames(block, self.channels)
+        sent = None if reference is None else as_reference(reference, len(frames))
         with self.transaction:
             self.replaced += replaced
             self.flat = np.ndim(block) == 1
-            stems = self.fader(self.advance(frames))
+            stems = self.fader(self.advance(frames, sent))
         shaped = stems[..., 0] if self.flat else stems
         return {name: shaped[n] for n, name in enumerate(self.sources)}
 
-    def advance(self, frames: F2) -> F3:
+    def advance(self, frames: F2, reference: F2 | None = None) -> F3:
         """Stems (sources, frames, channels) for finite frames."""
         stems, masker = np.empty((len(self.sources), *frames.shape), np.float32), self.masker
         done = self._deliver(self.ready[:, : self.waiting], stems, 0)
-        for batch in self.framer.push(frames):
+        batches = self.framer.push(frames)
+        if reference is not None:
+            self.expect_reference()
+        if self.echo:
+            batches = self.echo(
+                batches, np.zeros((len(frames), 1), np.float32) if reference is None else reference
+            )
+        for batch in batches:
             spectrum, masks = (self.tap or masker.masks)(batch)
-            if self.floor:
+            if self.floor and not masker.is_linear:
                 masks *= np.float32(1 - self.floor)
                 masks[..., self._floor_source, :] += np.float32(self.floor)
             done = self._deliver(masker.render(spectrum, masks), stems, done)
@@ -162,6 +195,9 @@ class Engine(Stateful):
             stems[:-1, : self.latency - self.seen] = 0  # masks smear sound to before the start
         self.seen += len(frames)
         stems[-1] = self.dry(frames)
+        if self.floor and masker.is_linear:
+            stems[:-1] *= np.float32(1 - self.floor)
+            stems[:-1][self._floor_source : self._floor_source + 1] += np.float32(self.floor) * stems[-1]
         _leave_the_rest(stems.reshape(len(stems), frames.size), self.energies)
         return stems
 
@@ -188,8 +224,8 @@ class Engine(Stateful):
         early = max(0, self.latency - (self.seen - len(stems[self.sources[0]])))
         return {name: stem[early:] for name, stem in stems.items()}
 
-    def aligned(self, blocks: Iterable[np.ndarray]) -> Iterator[Stems]:
+    def aligned(self, blocks: Iterable[np.ndarray], reference: Reference | None = None) -> Iterator[Stems]:
         """Blocks of stems that, joined, have the timing and length of `blocks`."""
         for block in blocks:
-            yield self.without_delay(self.process(block))
+            yield self.without_delay(self.process(block, reference(len(block)) if reference else None))
         yield self.without_delay(self.flush())

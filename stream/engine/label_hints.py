@@ -44,10 +44,10 @@ class LabelHints(Guide):
         self.source = np.array([context.job.source_index(label.source) for label in labels])
         self.named = np.bincount(self.source, minlength=context.sources) > 0
         self.is_box = np.array([label.is_box for label in labels])
-        self.start, self.end, low, high = np.array([(*label[:2], *label[3:]) for label in labels], float).T
+        self.starts, self.ends, low, high = np.array([(*label[:2], *label[3:]) for label in labels], float).T
         # However small, a label covers one hop and one band.
-        short = np.maximum(grid.hop_seconds - (self.end - self.start), 0) / 2
-        self.start, self.end = self.start - short, self.end + short
+        short = np.maximum(grid.hop_seconds - (self.ends - self.starts), 0) / 2
+        self.starts, self.ends = self.starts - short, self.ends + short
         self.low = np.asarray(np.searchsorted(grid.band_hz, low))
         self.high = np.maximum(np.searchsorted(grid.band_hz, high), self.low + 1)
         self.tally, self.weighed = np.zeros((len(labels), 2)), False
@@ -55,8 +55,8 @@ class LabelHints(Guide):
     def _near(self, frames: Frames) -> list[tuple[int, slice]]:
         """Each label that these hops touch, and the hops that it covers."""
         times = self.grid.times(frames.first, len(frames)) + self.offset
-        near = np.flatnonzero((self.start <= times[-1]) & (self.end > times[0])).tolist()
-        return [(n, slice(*np.searchsorted(times, (self.start[n], self.end[n])))) for n in near]
+        near = np.flatnonzero((self.starts <= times[-1]) & (self.ends > times[0])).tolist()
+        return [(n, slice(*np.searchsorted(times, (self.starts[n], self.ends[n])))) for n in near]
 
     def _left_out(self, n: int, during: slice, power: F2, hints: Hints) -> np.ndarray:
         """For each hop of a span, how far the earlier hints have so far denied it to its source, 0 to 1."""

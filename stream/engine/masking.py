@@ -17,7 +17,7 @@ _SCENE_SECONDS, _SCENE_HZ = 3.0, 3000.0
 
 
 class SharedMask(Stateful):
-    """`heard` holds the channels that each pipeline hears."""
+    """`heard` holds the channels that each pipeline hears. If it `is_linear`, masks only steer a filter."""
 
     STATE: ClassVar[tuple[str, ...]] = ("pipelines", "renderers")
 
@@ -27,7 +27,14 @@ class SharedMask(Stateful):
         self.heard = [slice(n * each, (n + 1) * each) for n in range(count)]
         self.pipelines = [Pipeline(own) for _ in range(count)]
         left = replace(own, ahead=context.ahead - self.pipelines[0].delay)
-        self.renderers = [consistency.build(left, context.job.section("consistency")) for _ in range(count)]
+        own_renderer = getattr(registry.load(context.job.engine.model), "renderer", None)
+        self.is_linear = bool(own_renderer)
+        self.renderers = [
+            own_renderer(left, each)
+            if own_renderer
+            else consistency.build(left, context.job.section("consistency"))
+            for each in self.pipelines
+        ]
 
     @property
     def delay(self) -> int:
@@ -76,6 +83,8 @@ class MaskPerChannel(SharedMask):
 def masker_for(context: Context) -> SharedMask:
     """A guide that compares channels needs them together."""
     job = context.job
-    compared = any(getattr(registry.load(name), "COMPARES_CHANNELS", False) for name in job.guides)
+    compared = any(
+        getattr(registry.load(name), "COMPARES_CHANNELS", False) for name in (*job.guides, job.engine.model)
+    )
     apart = job.engine.masks == "per-channel" and context.grid.channels > 1 and not compared
     return MaskPerChannel(context) if apart else SharedMask(context)

@@ -122,6 +122,6 @@ class Pipeline(Stateful):
         masks = self.model.explain(frames.power, hints)
         if masks.shape != hints.share.shape:
             raise UnbraidError(f"the model gave the shape {masks.shape}, and not {hints.share.shape}")
-        masks = np.require(masks, np.float32, "CW")
+        masks = np.require(masks, np.float32, ["C", "W"])
         stft.wiener_masks(masks)
         return self.spectrum(frames.spectrum), masks

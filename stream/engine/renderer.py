@@ -1,6 +1,7 @@
 """Masks in, audio out."""
 
 from collections.abc import Iterator
+from typing import ClassVar
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from .state import Stateful
 class Renderer(Stateful):
     """Synthesises every source but the last, which is whatever the others leave of the input."""
 
-    STATE = ("pending",)
+    STATE: ClassVar[tuple[str, ...]] = ("pending",)
     delay = 0
 
     def __init__(self, context: Context) -> None:
@@ -34,3 +35,6 @@ class Renderer(Stateful):
         for source, masked in enumerate(self.spectra(spectrum, masks)):
             stft.overlap_add(fft.inverse(masked), self.window, self.pending[source], audio[source])
         return audio
+
+    def rewind(self) -> None:
+        """Forget the sound that is under way, but not what has been learned."""

@@ -104,7 +104,7 @@ class Hints:
         weights = np.empty_like(self.confidence)
         weights[...] = confidence
         shares = share if np.shape(share) == self.share.shape else np.broadcast_to(share, self.share.shape)
-        _pool_hints(self.share, self.confidence, np.require(shares, np.float32, "CW"), weights)
+        _pool_hints(self.share, self.confidence, np.require(shares, np.float32, ["C", "W"]), weights)
 
 
 class Stage(Stateful):

@@ -14,3 +14,4 @@ class Settings:
     level: str = setting("", "The stem in which quiet and loud people are brought to one level")
     title: str = setting("", "Added to the title tag, in brackets")
     table: bool = setting(False, "Also write a table of calls")
+    together: bool = setting(False, "Several mono files are the microphones of one recording")

@@ -63,7 +63,7 @@ def fit_atoms(power: F2, chance: np.ndarray, grid: Grid, settings: Settings) -> 
     return replace(profile, timbres=timbres.astype(np.float16)).with_mean(mean + 1e-12 * mean.max())
 
 
-def _fit_profile(batches: Iterator[Frames], grid: Grid, job: Job, name: str) -> Profile:
+def fit_profile(batches: Iterator[Frames], grid: Grid, job: Job, name: str) -> Profile:
     silent = InputError(f"{name} is silent or empty, so there is nothing to learn from it")
     if learn_example := getattr(registry.load(job.engine.model), "learn_example", None):
         profile: Profile | None = learn_example(batches, grid, job)
@@ -127,7 +127,7 @@ def learn_profile(
             with open_audio(path) as reader:
                 yield from _frames(check.inspect(blocks(reader)), replace(grid, channels=reader.channels))
 
-    return _checked(_fit_profile(batches(), grid, job, check.name), check, job)
+    return _checked(fit_profile(batches(), grid, job, check.name), check, job)
 
 
 def _stored(path: Path, name: str, job: Job) -> Profile:
@@ -150,5 +150,5 @@ def profile_from(example: Any, name: str, context: Context) -> Profile:
         raise InputError(f"the example of {name} has shape {samples.shape}, not (frames, channels)")
     grid = example_grid(context.grid.samplerate, samples.shape[1], context.job.engine)
     check = ExampleCheck(f"the example of {name}", grid.samplerate)
-    profile = _fit_profile(_frames(check.inspect([samples]), grid), grid, context.job, check.name)
+    profile = fit_profile(_frames(check.inspect([samples]), grid), grid, context.job, check.name)
     return _checked(profile, check, context.job)

@@ -29,4 +29,7 @@ def prepare(engine: Engine, excerpts: Excerpts | None, *, start: float = 0.0, pr
         if prime:  # as if the opening came just before the start
             framer = Framer(pipeline.context.grid, pipeline.chain.delay)
             for frames in frames_of(heard(start, start + prime), framer):
-                pipeline(frames)
+                answer = pipeline(frames)
+                if engine.masker.is_linear:
+                    engine.masker.render(*answer)
+            engine.masker.renderers[number].rewind()

@@ -105,7 +105,7 @@ def test_blind_nmf_parts_two_sounds_that_come_and_go():
 def test_own_stages_run_and_are_stored(tmp_path):
     job = {"guides": [Crossover()], "model": "hints"}
     check_guarantees(RATE, 2, "denoise", **job)
-    low, high = tone(100, 1, RATE, partials=1), tone(2000, 1, RATE, partials=1)
+    low, high = tone(100, 1, RATE, harmonics=1), tone(2000, 1, RATE, harmonics=1)
     assert si_sdr(separate(low + high, RATE, **job)["lead"], low) > 30
     Separator(RATE, **job).save(tmp_path / "c")
     with pytest.raises(InputError, match="must pass it as an object"):

@@ -1,6 +1,7 @@
-"""Separate a microphone as you listen, and record the stems. Wear headphones, or it will howl.
+"""Separate a microphone as you listen, and record the stems.
 
-Without a preset the job is `denoise`, and the first source plays.
+Without a preset the job is `denoise`, or as for `separate` with examples or labels. The first source plays.
+What the microphone hears from the loudspeaker is cancelled.
 """
 
 import argparse
@@ -43,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_remix_flags(listening)
     add = listening.add_argument
     add("--record", metavar="DIR", type=Path, help="write every stem to DIR/<source>.wav")
-    add("--force", action="store_true", help="overwrite an earlier recording")
+    add("--force", action="store_true", help="overwrite an earlier recording or profile")
     add("--duration", metavar="TIME", type=seconds, default=math.inf, help="stop after this long")
     add(
         "--learn",
@@ -51,6 +52,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         help="learn a source from the first seconds heard; repeat it for several, in turn",
+    )
+    add(
+        "--save-profile",
+        metavar="NAME=FILE",
+        action="append",
+        default=[],
+        help="at the end, store what was learned about a source, for --source; repeatable",
     )
     add_job_flags(parser)
 

@@ -13,7 +13,19 @@ unbraid presets
 unbraid presets denoise > mine.yaml
 unbraid presets --settings
 """
-EVERYDAY = ("denoise", "podcast", "karaoke", "band", "lead", "talker", "field", "examples", "labels")
+EVERYDAY = (
+    "denoise",
+    "podcast",
+    "speakers",
+    "bleed",
+    "karaoke",
+    "band",
+    "lead",
+    "talker",
+    "field",
+    "examples",
+    "labels",
+)
 _INTRODUCTION = """\
 # Settings
 

@@ -65,6 +65,7 @@ def add_arguments(parser: argparse.ArgumentParser, preset: str = "") -> None:
         default=0.0,
         help="first learn from so much of the opening",
     )
+    add("--reference", metavar="FILE", help="what a loudspeaker in the room was sent: its echo is removed")
     add("--raw", metavar="LAYOUT", help="bare samples, such as s16le:48000:2; with `-o -` they leave so too")
 
     add = parser.add_argument_group("the output").add_argument
@@ -81,8 +82,8 @@ def add_arguments(parser: argparse.ArgumentParser, preset: str = "") -> None:
     add(
         "--activity-format",
         type=str.lower,
-        choices=("audacity", "raven"),
-        help="raven also writes selections.txt, a Raven table of calls with their bands and strengths",
+        choices=("audacity", "raven", "rttm"),
+        help="also write a Raven table of calls, or who spoke when as RTTM",
     )
     add(
         "--save-profile",
@@ -105,7 +106,7 @@ def _request(args: argparse.Namespace) -> "Request":
         raise InputError(f"--jobs must be from 1 to {_MOST_JOBS}, not {args.jobs}")
     if args.plot and not args.scheduler and not find_spec("matplotlib"):
         raise InputError("--plot needs matplotlib: install Unbraid with its `plot` extra")
-    plain = ("bits", "track", "raw", "start", "duration", "prime", "plot", "force", "resume")
+    plain = ("bits", "track", "raw", "start", "duration", "prime", "reference", "plot", "force", "resume")
     is_bare = (args.to is not None or args.output == "-") and not (args.keep or args.gain)
     return Request(
         format=args.format or ("same" if args.finished else "wav"),
@@ -115,6 +116,7 @@ def _request(args: argparse.Namespace) -> "Request":
         to=None if args.to == "-" else args.to,
         activity=args.activity or bool(args.activity_format),
         selections=args.activity_format == "raven",
+        rttm=args.activity_format == "rttm",
         job=job_keywords(args),
         keep=tuple(args.keep),
         gain=tuple(args.gain),

@@ -17,6 +17,7 @@ from .buffers import Capture
 from .mixer import Mixer
 from .playback import Playback
 from .recorder import Recorder
+from .references import OwnSound
 
 _BLOCK_SECONDS = 0.1
 # How far behind the separator may fall. A recording is worth catching up on; playback is not.
@@ -57,7 +58,9 @@ class LiveLoop:
         recorder: Recorder | None = None,
         enrolments: Sequence[Enrolment] = (),
         seconds: float = math.inf,
+        reference: OwnSound | None = None,
     ) -> None:
+        self._reference = reference
         self.separator, self.capture, self.mixer, self.playbacks = separator, capture, mixer, playbacks or ()
         self._recorder = recorder
         self._rate = separator.samplerate
@@ -104,7 +107,8 @@ class LiveLoop:
                 self._recorder.close()
 
     def _take(self) -> F2:
-        most = round(min(_BLOCK_SECONDS * self._rate, self._last - self.frames))
+        lead = self._reference.lead if self._reference else math.inf
+        most = round(min(_BLOCK_SECONDS * self._rate, self._last - self.frames, lead))
         block = self.capture.read(most) if most > 0 else np.zeros((0, self.capture.channels), np.float32)
         self.frames += len(block)
         self._heard_sound = self._heard_sound or bool(block.any())
@@ -120,7 +124,9 @@ class LiveLoop:
 
     def _separate(self, block: F2) -> None:
         began, seconds = time.perf_counter(), len(block) / self._rate
-        stems = self._stack(self.separator.process(block))
+        stems = self._stack(
+            self.separator.process(block, self._reference and self._reference.take(len(block)))
+        )
         self._deliver(stems)
         power = np.einsum("sfc,sfc->s", stems, stems, dtype=np.float64) / block.size
         self.levels = np.maximum(power, self.levels * math.exp(-seconds / _METER_SECONDS))
@@ -138,6 +144,8 @@ class LiveLoop:
     def _play(self, audio: F2) -> None:
         for playback in self.playbacks:
             playback.write(audio)
+        if self._reference:
+            self._reference.played(audio)
         if self._recorder and self.mixer.follower:
             early = min(self._mix_early, len(audio))
             self._mix_early -= early
@@ -152,6 +160,8 @@ class LiveLoop:
         while len(block):
             self.unseparated += len(block)
             self._play(np.zeros_like(block))
+            if self._reference:
+                self._reference.take(len(block))
             if self._recorder:
                 self._recorder.write(
                     np.stack([np.nan_to_num(block, posinf=0, neginf=0) / len(tail)] * len(tail))

@@ -50,7 +50,11 @@ def live_separator(
     given |= set(read_config(choice["config"]) if choice["config"] else ())
     if choice["preset"] is None and "preset" not in given:
         strangers = {name.casefold() for name in (*taught, *labelled)} - set(resolve(preset=_PRESET).sources)
-        choice["preset"] = "labels" if strangers and labels else "examples" if strangers else _PRESET
+        # An example of the voice alone says whose voice is wanted; one of the noise only helps `denoise`.
+        picks_a_voice = [name.casefold() for name in examples] == ["voice"]
+        choice["preset"] = (
+            "labels" if strangers and labels else "examples" if strangers or picks_a_voice else _PRESET
+        )
     job = resolve(**choice, example_names=taught, label_names=labelled)
     if choice["latency_ms"] is None and "latency" not in given:
         choice["latency_ms"] = max(_LATENCY_MS, job.engine.least_latency)

@@ -8,8 +8,9 @@ from typing import NoReturn
 
 from ...stream.errors import InputError
 from ...stream.finishing.mastering import Master
+from ..separate.outputs import profiles
 from ..terminal.file_plan import FilePlan
-from ..terminal.job_flags import job_keywords
+from ..terminal.job_flags import job_keywords, named_files
 from ..terminal.progress import say
 from ..terminal.remix import Remix
 from . import virtual_microphone
@@ -22,7 +23,10 @@ from .mixer import Mixer
 from .playback import Playback
 from .pulse_output import PulseOutput
 from .recorder import Recorder, stem_paths
+from .references import Monitor, OwnSound
 from .session import Session, stop_signals
+
+_LEAST_LOOP = 0.01  # seconds from playing a sound to hearing it
 
 
 def _interrupt() -> NoReturn:
@@ -52,6 +56,7 @@ def _offer_microphone(rate: int, channels: int, undo: ExitStack) -> PulseOutput:
 
 def listen(args: argparse.Namespace) -> None:
     buffer, enrolments, keywords = args.buffer / 1000, parse_enrolments(args.learn), job_keywords(args)
+    saved = named_files(args.save_profile, "--save-profile")
     from_file = args.input is not None and os.path.exists(args.input) and not os.path.isdir(args.input)
     if args.as_microphone:
         virtual_microphone.prepare(playing=_wants_loudspeaker(args))
@@ -73,10 +78,17 @@ def listen(args: argparse.Namespace) -> None:
         names = [*separator.sources, *["remix"] * bool(loudness)]
         paths = stem_paths(args.record, names, force=args.force) if args.record else []
         files = FilePlan([args.input] * from_file, keywords)
-        for path in paths:
+        for path in [*paths, *saved.values()]:
             files.write(path)
         speakers = _loudspeakers(args, rate, channels)
+        profiles.check(separator, saved, lambda _: args.force)
+        played = args.as_microphone and not from_file and virtual_microphone.what_is_played(microphone.name)
+        reference = OwnSound(round(max(buffer, _LEAST_LOOP) * rate)) if speakers and not from_file else None
+        if played or reference:
+            separator.expect_reference()
         warm(separator, enrolments)
+        if played:
+            reference = devices.enter_context(closing(Monitor(played, rate)))
 
         capture = Capture(rate, channels, CAPTURE_SECONDS)
         microphone.open(capture, buffer)
@@ -86,7 +98,9 @@ def listen(args: argparse.Namespace) -> None:
         for speaker, playback in zip(speakers, playbacks, strict=True):
             devices.enter_context(closing(speaker)).open(playback, buffer)
         recorder = Recorder(paths, rate, channels) if paths else None
-        engine = LiveLoop(separator, capture, mixer, playbacks, recorder, enrolments, args.duration)
+        engine = LiveLoop(
+            separator, capture, mixer, playbacks, recorder, enrolments, args.duration, reference
+        )
         say(
             f"{microphone.name} ({rate} Hz) -> {', '.join(separator.sources)}"
             f" ({1000 * separator.latency / rate:.1f} ms)"
@@ -98,3 +112,6 @@ def listen(args: argparse.Namespace) -> None:
         # A second Ctrl-C must not cut the closing of the devices short.
         devices.callback(quiet.enter_context, stop_signals(lambda: None))
         Session(engine, microphone, speakers, recording=bool(paths)).run()
+        for name, file in saved.items():
+            profiles.save(separator, name, file)
+            say(f"saved what was learned of {name} in {file}")

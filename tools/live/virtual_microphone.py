@@ -101,6 +101,13 @@ def prepare(*, playing: bool) -> None:
     os.environ.setdefault("PULSE_PROP", "node.dont-reconnect=true")
 
 
+def what_is_played(microphone: str) -> str | None:
+    """The source that hears the loudspeakers, unless the `microphone` is itself such a source."""
+    sink = _defaults().get("sink", "@")
+    is_monitor = os.environ.get("PULSE_SOURCE", "").endswith(".monitor") or "monitor" in microphone.lower()
+    return None if sink.startswith("@") or is_monitor else f"{sink}.monitor"
+
+
 @contextmanager
 def offered(samplerate: int, channels: int) -> Iterator[None]:
     """While it lasts, what is played into `SINK` is heard from `SOURCE`."""

@@ -52,7 +52,7 @@ def _plan_files(
     tasks: Sequence[Task], request: Request, sources: set[str], others: Sequence[str | Path]
 ) -> FilePlan:
     """`others` are the results that lie in no task's folder."""
-    files = FilePlan((task.path for task in tasks), request.job)
+    files = FilePlan(filter(None, [*(task.path for task in tasks), request.reference]), request.job)
     stems = {file_name(name).casefold() for name in (*sources, REMIX)}
     suffixes = {request.wanted_format, "wav"}
 
@@ -161,12 +161,19 @@ def separate_all(
         raise InputError("standard input cannot go with other inputs or with --scheduler")
     if len(tasks) > 1 and request.profiles:
         raise InputError("--save-profile takes one input; `unbraid learn` takes many")
+    if len(tasks) > 1 and request.reference:
+        raise InputError("--reference belongs to one recording, and cannot go with several")
     is_archive = len(tasks) > 1 or os.path.isdir(inputs[0]) or bool(tasks[0].file)
     joined = [output / SELECTIONS] * (request.selections and is_archive)
     request = plan_run(tasks, request, joined)
     if joined and output.is_dir():
         check_writable(joined[0], overwrite=request.force or request.resume)
     finished: set[Task] = set()
+    if len(tasks) > 1 and request.finished and request.result.together and tasks[0].file:
+        from .microphones import are_microphones, clean_microphones
+
+        if are_microphones(tasks, request):
+            return _tell(clean_microphones(tasks, output, request), len(tasks), finished)
     status = _dispatch(tasks, request, jobs, scheduler, finished)
     if joined and finished:
         from .outputs.selections import join_tables, parts_of

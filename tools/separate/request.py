@@ -12,7 +12,7 @@ import numpy as np
 
 from ...stream.config.job import Job, layers
 from ...stream.config.yaml_file import read_config, spell_key
-from ...stream.engine.engine import Engine
+from ...stream.engine.engine import Engine, Reference
 from ...stream.errors import InputError
 from ...stream.files.audio.formats import SAME, check_suffix, choose_target, suffix_of
 from ...stream.files.audio.pcm import Layout
@@ -50,8 +50,10 @@ class Request:
     start: float = 0.0
     duration: float | None = None
     prime: float = 0.0
+    reference: str | None = None
     activity: bool = False
     selections: bool = False  # a Raven table
+    rttm: bool = False
     plot: bool = False
     profiles: Mapping[str, str] = field(default_factory=dict)
     force: bool = False
@@ -72,6 +74,10 @@ class Request:
             raise InputError(f"loudness must be from {QUIETEST} to {LOUDEST} LUFS, not {self.loudness}")
         if self.bitrate is not None and not _KBPS[0] <= self.bitrate <= _KBPS[1]:
             raise InputError(f"--bitrate must be from {_KBPS[0]} to {_KBPS[1]} kb/s, not {self.bitrate}")
+        if self.reference is not None:
+            if not os.path.isfile(self.reference):
+                raise InputError(f"--reference {self.reference}: no such file")
+            open_audio(self.reference).close()
         if self.duration == 0:
             raise InputError("--duration must be more than 0")
 
@@ -169,8 +175,9 @@ class Request:
             "--start": self.start,
             "--duration": self.duration,
             "--prime": self.prime,
+            "--reference": fingerprint(self.reference),
             "--activity": self.activity,
-            "--activity-format": "raven" if self.selections else None,
+            "--activity-format": "raven" if self.selections else "rttm" if self.rttm else None,
         }
 
     def open(self, path: str) -> Reader:
@@ -212,6 +219,15 @@ class Request:
             **self.job,
             "labels": self.table.labels(reader.samplerate, None if reader.is_pipe else reader.name),
         }
+
+    def sent(self, reader: Reader, done: int = 0) -> Reference | None:
+        """The reference, for a run that has already taken `done` frames."""
+        if not self.reference:
+            return None
+        from ...stream.files.audio.reference import InStep, reference_blocks
+
+        rate = reader.samplerate
+        return InStep(reference_blocks(self.reference, rate, self.span(rate)[0] + done))
 
     def prepare(self, engine: Engine, reader: Reader) -> None:
         prepare(engine, None if reader.is_pipe else reader.excerpts, start=self.start, prime=self.prime)

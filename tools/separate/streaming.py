@@ -17,7 +17,7 @@ from ...stream.files.audio.reader import Reader
 from ...stream.files.audio.source import Blocks
 from ...stream.files.audio.wav import WavWriter
 from ...stream.files.stored.archive import read_archive, write_archive
-from .outputs.folder import ACTIVITY, StemFolder, staged
+from .outputs.folder import ACTIVITY, RTTM, StemFolder, staged
 from .outputs.record import LEVELLED, REMIX
 from .request import Request
 
@@ -31,7 +31,7 @@ class StemRun:
     """`read` counts the frames that the engine has taken. `resumed` is where this run took over."""
 
     def __init__(self, engine: Engine, folder: StemFolder, request: Request, recording: str) -> None:
-        self.engine, self._folder, self._request = engine, folder, request
+        self.engine, self._folder, self._request, self._recording = engine, folder, request, recording
         self._remix = request.remix(engine.sources)
         self.names = [*self._remix.kept, *[REMIX] * bool(request.gain)]
         if (request.to and len(self.names) > 1) or (request.finished and request.is_one_signal):
@@ -112,10 +112,11 @@ class StemRun:
     def run(self, reader: Reader, progress: Callable[[float], None]) -> None:
         """To the end, with the parts on disk. If `progress` raises, a checkpoint is taken first."""
         engine, (first, stop) = self.engine, self._request.span(reader.samplerate)
+        sent = self._request.sent(reader, self.read)
         due = began = base = 0.0
         with _Exchange(reader.blocks(first + self.read, stop, exact=True), self._write, reader) as exchange:
             for block in exchange:
-                exchange.write(engine.without_delay(engine.process(block)))
+                exchange.write(engine.without_delay(engine.process(block, sent and sent(len(block)))))
                 self.read += len(block)
                 now = time.monotonic()
                 if not began:  # the first block pays for loading the kernels
@@ -146,7 +147,12 @@ class StemRun:
         if activity := self._listeners.get("activity"):
             from ...stream.files.labels.entries import write_labels
 
-            write_labels(staged(self._folder.extra(ACTIVITY)), activity.labels(start=self._request.start))
+            labels = activity.labels(start=self._request.start)
+            write_labels(staged(self._folder.extra(ACTIVITY)), labels)
+            if self._request.rttm:
+                from .outputs.rttm import write_rttm
+
+                write_rttm(staged(self._folder.extra(RTTM)), labels, self.engine.job, self._recording)
 
 
 def warn_of_clipping(samples: int, where: str) -> None:

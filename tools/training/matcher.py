@@ -21,6 +21,7 @@ from .optimiser import Optimiser, schedule
 _PAIRS, _HEARD_FRAMES, _EXAMPLE_FRAMES = 32, 32, 40  # in one update
 _KEPT, _RENEWAL = 2000, 4  # pairs at hand; updates between new ones
 _RATE = 3e-3
+_ELSEWHERE = 0.4  # how often the examples and the stream come through different microphones
 
 
 def timbres_of(power: np.ndarray) -> Tensor:
@@ -59,6 +60,8 @@ def _mixed(rng: Random, pairs: Sequence[Timbres]) -> tuple[np.ndarray, np.ndarra
     examples *= colours[:, :2]
     leaks = (rng.random((len(pairs), 2, 1, 1)) < 0.2) * 10 ** rng.uniform(-3, -0.8, (len(pairs), 2, 1, 1))
     examples += examples[:, ::-1] * leaks.astype(np.float32)
+    for number in np.flatnonzero(rng.random(len(pairs)) < _ELSEWHERE):
+        (parts, examples)[rng.integers(2)][number] *= effects.other_microphone(rng, timbre.HERTZ) ** 2
     return parts * colours, examples * _colours(rng, examples.shape[:2], 0.35, 5)
 
 
@@ -99,7 +102,9 @@ def _loss(rng: Random, weights: Mapping[str, Tensor], pairs: Sequence[Timbres]) 
     return by_frame + 0.1 * (ranked * amounts.flatten()).sum() / amounts.sum()
 
 
-def train_matcher(weights: Mapping[str, Tensor], draw: Callable[[Random], Timbres], updates: int) -> None:
+def train_matcher(
+    weights: Mapping[str, Tensor], draw: Callable[[Random], Timbres], updates: int, *, is_new: bool = True
+) -> None:
     """In place. `weights` are the matcher's alone."""
     rng, optimiser = np.random.default_rng(0), Optimiser(weights)
     pairs = [draw(rng) for _ in range(_PAIRS)]
@@ -110,5 +115,5 @@ def train_matcher(weights: Mapping[str, Tensor], draw: Callable[[Random], Timbre
             elif update % _RENEWAL == 0:
                 pairs[rng.integers(len(pairs))] = draw(rng)
             _loss(rng, weights, [pairs[n] for n in rng.choice(len(pairs), _PAIRS, replace=False)]).backward()
-            optimiser.step(_RATE * schedule(update, updates))
+            optimiser.step(_RATE / (1 if is_new else 3) * schedule(update, updates))
             progress(update + 1)

@@ -280,7 +280,16 @@ def _source_pairs(kinds: Kinds, rooms: Sequence[Recording], material: Material, 
     made = (synthetic.noise(store, pieces, kind) for kind in (hum, alarm, chirps, clatter))
     things = [*noises, *keys, *(Pool(recordings, 0.5) for recordings in made)]
     two_talkers = Pairing(
-        talkers, talkers, 0.46, (0.3, 0.7, 0), 0.6, noisy=0.6, one_key=0.6, one_place=0.7, moody=0.2
+        talkers,
+        talkers,
+        0.6,
+        (0.3, 0.7, 0),
+        0.6,
+        noisy=0.6,
+        one_key=0.6,
+        one_place=0.7,
+        moody=0.2,
+        elsewhere=0.55,
     )
     pairings = [
         two_talkers,

@@ -61,10 +61,11 @@ class Trainer:
         return self.peak_rate * schedule(self.updates, self.planned)
 
     def prepare(self) -> None:
-        """Train a timbre matcher that is new. The network then takes it as it is."""
+        """Train the timbre matcher, if there is one. The network then takes it as it is."""
         shapes, draw = self.model.architecture.matcher_shapes, self.recipe.timbres
-        if draw and shapes.keys() - self.model.adopted:
-            train_matcher({key: self.model.weights[key] for key in shapes}, draw, self.planned)
+        if draw and shapes:
+            weights = {key: self.model.weights[key] for key in shapes}
+            train_matcher(weights, draw, self.planned, is_new=bool(shapes.keys() - self.model.adopted))
 
     def _batch(self, rng: np.random.Generator, slot: int) -> Batch:
         recipe = self.recipe

@@ -20,6 +20,7 @@ from ..request import Request, fingerprint
 from .record import ENCODING, FINISHED, REMIX, SEPARATING, VERSION, Record, stamp
 
 ACTIVITY, SELECTIONS, PICTURE = "activity.txt", "selections.txt", "spectrogram.png"
+RTTM = "activity.rttm"
 CHECKPOINT = ".unbraid.checkpoint"
 _RAW = ".raw.part.wav"
 _SPARE_BYTES = 2**21
@@ -31,7 +32,13 @@ def staged(result: Path) -> Path:
 
 
 def extras(request: Request) -> list[str]:
-    return [ACTIVITY] * request.activity + [SELECTIONS] * request.selections + [PICTURE] * request.plot
+    wanted = {
+        ACTIVITY: request.activity,
+        RTTM: request.rttm,
+        SELECTIONS: request.selections,
+        PICTURE: request.plot,
+    }
+    return [name for name in wanted if wanted[name]]
 
 
 def _listed(paths: Iterable[Path]) -> str:

@@ -88,7 +88,7 @@ def _mixed(blocks: Iterable[Stems], remix: Remix, layout: Layout, request: Reque
 def separate_to_pipe(path: str, request: Request) -> None:
     """WAV, or with `--raw` bare samples in the input's layout."""
     _check(request)
-    request, files = request.with_table(), FilePlan([path], request.job)
+    request, files = request.with_table(), FilePlan(filter(None, (path, request.reference)), request.job)
     if stat.S_ISREG(os.fstat(_OUTPUT).st_mode) and files.reads(_OUTPUT):
         raise InputError("standard output is redirected to an input; choose another file")
     for target in request.profiles.values():
@@ -107,7 +107,7 @@ def separate_to_pipe(path: str, request: Request) -> None:
         try:
             _send(header)
             with Progress(os.path.basename(reader.name), frames and frames / rate) as progress:
-                stems = engine.aligned(reader.blocks(*request.span(rate), exact=True))
+                stems = engine.aligned(reader.blocks(*request.span(rate), exact=True), request.sent(reader))
                 for block in _mixed(stems, remix, layout, request):
                     if request.bits == 16:
                         block = dithered(block, sent // layout.frame_bytes, 0)

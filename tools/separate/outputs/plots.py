@@ -122,7 +122,7 @@ def _draw_atoms(figure: Any, factors: Factors, power: np.ndarray, hertz: np.ndar
     for row, ((hue, spectrum), activation) in enumerate(zip(spectra, activations, strict=True)):
         curves = levels(spectrum, spectrum.max()), np.sqrt(activation / (activation.max() + 1e-30))
         for axes, x, curve in zip(
-            (left, right), (hertz, np.linspace(*times, len(activation))), curves, strict=True
+            (left, right), (hertz, np.linspace(times[0], times[1], len(activation))), curves, strict=True
         ):
             axes.fill_between(x, row, row + 0.9 * curve, color=hue, linewidth=0)
     for axes, name in (left, "atoms, by Hz"), (right, "activations"):
@@ -171,7 +171,8 @@ def draw_stems(
     extent = (start, stop, *np.log(hertz[[0, -1]] + _KNEE_HZ))
     above: Any = figure
     if factors:
-        above, below = figure.subfigures(2, height_ratios=(2.2 * len(panels), 3), facecolor=_BACKGROUND)
+        ratios = 2.2 * len(panels), 3
+        above, below = np.ravel(np.array(figure.subfigures(2, height_ratios=ratios, facecolor=_BACKGROUND)))
         _draw_atoms(below, factors, whole, hertz, (start, stop))
     for axes, (name, colour, image) in zip(above.subplots(len(panels), sharex=True), panels, strict=True):
         axes.imshow(np.clip(image, 0, 1), origin="lower", aspect="auto", extent=extent)

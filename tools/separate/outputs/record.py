@@ -16,7 +16,16 @@ RECORD, VERSION = ".unbraid.json", 3
 REMIX, LEVELLED = "remix", "remix.voice"  # the second is kept apart until it has been levelled
 SEPARATING, ENCODING, FINISHED = "separating", "encoding", "finished"
 _MAX_BYTES = 2**21
-_FILES = ("the input", "--config", "--source", "--labels", "a guide", "an edit of the labels")
+_FILES = (
+    "the input",
+    "--reference",
+    "another microphone, or a setting",
+    "--config",
+    "--source",
+    "--labels",
+    "a guide",
+    "an edit of the labels",
+)
 _CHOICE_OF_OUTPUTS = (
     "--keep",
     "--gain",

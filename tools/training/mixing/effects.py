@@ -146,6 +146,16 @@ def cheap_microphone(rng: Random, hertz: np.ndarray) -> np.ndarray:
     return gains
 
 
+def other_microphone(rng: Random, hertz: np.ndarray) -> np.ndarray:
+    """Gains of a headset, a laptop or a phone, and of its codec: a narrower band, with resonances."""
+    gains = high_pass(hertz, rng.uniform(70, 420), int(rng.integers(1, 4)))
+    gains /= np.sqrt(1 + (hertz / rng.uniform(2800, 8500)) ** pick(rng, [2, 4, 8, 40], [1, 3, 2, 1]))
+    for _ in range(rng.integers(3)):
+        octaves = np.log2(np.maximum(hertz, 20) / rng.uniform(500, 4500)) / rng.uniform(0.25, 0.9)
+        gains *= 10 ** (rng.uniform(-5, 11) / 20 / (1 + octaves**2))
+    return np.asarray(gains, np.float32)
+
+
 class Framing(NamedTuple):
     """How a clip is cut into frames."""
 

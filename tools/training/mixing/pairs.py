@@ -35,6 +35,7 @@ class Pairing:
     one_key: float = 0.0  # how often both are transposed alike, so that synthesised music shares its notes
     one_place: float = 0.3  # how often both share a room and a microphone, which then cannot tell them apart
     moody: float = 0.0  # how often a talker was calmer or livelier in the example
+    elsewhere: float = 0.1  # how often the examples and the stream come through different microphones
     ensembles: Sequence[Sequence[Recording]] = ()  # if given, two parts of one of these play in time
 
 
@@ -161,9 +162,12 @@ class SourcePairs:
         if all(taught) and rng.random() < 0.03:  # the wrong file
             pair[1] = self._performer(rng, pairing.second, framing.samples, None)
         microphone, context = effects.cheap_microphone(rng, _HERTZ), nmf_inputs.draw_context(rng)
-        parts *= np.interp(framing.hertz[: parts.shape[2]], _HERTZ, microphone).astype(np.float32)
+        microphones = [microphone, microphone]  # of the stream, and of the examples
+        if rng.random() < pairing.elsewhere:
+            microphones[rng.integers(2)] = microphone * effects.other_microphone(rng, _HERTZ)
+        parts *= np.interp(framing.hertz[: parts.shape[2]], _HERTZ, microphones[0]).astype(np.float32)
         profiles = [
-            self._profile(rng, performer, other, microphone, context) if given else None
+            self._profile(rng, performer, other, microphones[1], context) if given else None
             for performer, other, given in zip(pair, pair[::-1], taught, strict=True)
         ]
         total = parts.sum(axis=0)
