@@ -5,6 +5,8 @@ sources: [calls, background]
 placeholder: calls
 guides: [whistles]
 model: field
+masks: per-channel
+time_scale: 0
 latency: 2000
 window: 0.064
 hop: 0.016

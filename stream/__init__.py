@@ -8,6 +8,8 @@ from .label import Label
 
 if TYPE_CHECKING:
     from .analyzer import Analyzer
+    from .detection.call import Call
+    from .detection.detector import Detector
     from .engine.stage import Context, Frames, Guide, Hints, Model
     from .guarantees import check_guarantees
     from .offline import separate
@@ -15,13 +17,15 @@ if TYPE_CHECKING:
     from .separator import Separator
 
 __all__ = [
-    "Analyzer", "Context", "Frames", "Guide", "Hints", "InputError", "Label", "Model", "OnlineNMF",
-    "Separator", "UnbraidError", "UnbraidWarning", "check_guarantees", "separate",
+    "Analyzer", "Call", "Context", "Detector", "Frames", "Guide", "Hints", "InputError", "Label", "Model",
+    "OnlineNMF", "Separator", "UnbraidError", "UnbraidWarning", "check_guarantees", "separate",
 ]  # fmt: skip
 
 # Loaded on first use, so that a program imports only what it needs.
 _HOMES = {
     "Analyzer": ".analyzer",
+    "Call": ".detection.call",
+    "Detector": ".detection.detector",
     "OnlineNMF": ".online_nmf",
     "Separator": ".separator",
     "check_guarantees": ".guarantees",

@@ -13,6 +13,7 @@ from .engine.engine import Stems
 from .engine.stage import Guide, Model
 from .errors import InputError
 from .files.audio.reader import open_audio
+from .files.audio.recorders import time_expansion
 from .files.audio.reference import InStep, reference_blocks
 from .label import Label
 from .learning.preparation import prepare
@@ -51,11 +52,13 @@ def separate(
     """
     if not (isinstance(prime, int | float | np.number) and 0 <= prime < math.inf):
         raise InputError(f"prime must be a number of seconds, not {prime!r}")
+    expansion = 1.0
     if isinstance(audio, str | os.PathLike):
         with open_audio(audio) as reader:
             if samplerate not in (None, reader.samplerate):
                 raise InputError(f"{audio} is at {reader.samplerate} Hz, not {samplerate!r}")
             rate, frames, flat = reader.samplerate, reader.read(), reader.channels == 1
+            expansion = time_expansion(reader.metadata())
         if isinstance(labels, str | os.PathLike):
             from .files.labels.table import LabelTable
 
@@ -78,6 +81,7 @@ def separate(
         sources=sources,
         guides=guides,
         model=model,
+        expansion=expansion,
     )
 
     def excerpts(start: float, stop: float) -> Iterator[np.ndarray]:

@@ -32,9 +32,10 @@ def new_engine(
     examples: Mapping[str, Any] | None = None,
     labels: Path | Sequence[Label] | None = None,
     also_read: Sequence[str] = (),
+    expansion: float = 1.0,
     **choices: Any,
 ) -> Engine:
-    """`choices` are those of `resolve`."""
+    """`choices` are those of `resolve`. The sound has been slowed down `expansion` times."""
     if isinstance(labels, str | os.PathLike):
         from .files.labels.table import LabelTable
 
@@ -42,6 +43,10 @@ def new_engine(
     marks = [Label(*label) for label in labels or ()]
     taught, labelled = list(examples or ()), [label.source for label in marks]
     job = resolve(preset=preset, example_names=taught, label_names=labelled, also_read=also_read, **choices)
+    if not job.engine.time_scale:
+        from .learning.time_scale import with_time_scale
+
+        job = with_time_scale(job, samplerate, expansion, examples or {})
     engine = Engine(samplerate, channels, job, marks)
     for name, example in (examples or {}).items():
         from .learning.teaching import teach

@@ -14,6 +14,7 @@ from .smoothing import average_nearby
 
 class Animals(NamedTuple):
     atoms: F2  # (bands, sources × slots), each of unit sum or all 0
+    sizes: F1  # their lengths
     ranges: F2  # (sources, bands), from 0 to 1: how usual each band is for each animal
     strangers: F1  # each source's part of what no animal explains
     any_known: bool
@@ -27,6 +28,8 @@ class Tuning(NamedTuple):
     faintest: float = 0.02  # of the frame's strongest band; the rest are not factorised
     outside_box: float = 0.1  # what is left of a rival's claim inside another's box
     stranger: float = 0.1
+    unlike: float = 0.3  # a frame with no atom more like it than this cosine is a stranger's
+    alike: float = 0.6
 
 
 class Claims(NamedTuple):
@@ -34,6 +37,28 @@ class Claims(NamedTuple):
 
     parts: F3  # (ring, sources + 1, bands)
     hops: I1
+
+
+@kernel
+def _likeness(magnitude: F1, filled: I1, animals: Animals, tuning: Tuning, likeness: F1) -> None:
+    """From 0 to 1 for each animal: how like one of its atoms the frame is, mostly within its range.
+
+    Many atoms together can explain anything, so the factorisation cannot say this.
+    """
+    atoms, slots = animals.atoms, animals.atoms.shape[1] // len(likeness)
+    dots = np.zeros(atoms.shape[1], np.float32)
+    for f in filled:
+        for k in range(len(dots)):
+            dots[k] += atoms[f, k] * magnitude[f]
+    for source in range(len(likeness)):
+        best, size = np.float32(0), np.float32(1e-36)
+        for k in range(source * slots, (source + 1) * slots):
+            best = max(best, dots[k] / animals.sizes[k])
+        for f in filled:
+            size += magnitude[f] ** 2 * max(animals.ranges[source, f], np.float32(0.1))
+        likeness[source] = min(
+            max((best / np.sqrt(size) - tuning.unlike) / (tuning.alike - tuning.unlike), 0), 1
+        )
 
 
 @kernel
@@ -62,17 +87,22 @@ def _explain(magnitude: F1, animals: Animals, tuning: Tuning, parts: F2) -> None
                 pull[k] += ratio * row[k]
         for k in range(len(h)):
             h[k] = h[k] * pull[k] if h[k] * pull[k] > np.float32(1e-9) else np.float32(0)
+    likeness = np.empty(sources, np.float32)
+    _likeness(magnitude, filled[:count], animals, tuning, likeness)
     for f in range(len(magnitude)):
         if not magnitude[f]:
             continue
-        model = np.float32(0)
+        model, disowned = np.float32(0), np.float32(0)
         for source in range(sources):
             row, own, part = atoms[f, source * slots :], h[source * slots :], np.float32(0)
             for k in range(slots):
                 part += row[k] * own[k]
-            parts[source, f] = part * animals.ranges[source, f]
-            model += parts[source, f]
-        parts[sources, f] = np.float32(tuning.stranger) * max(magnitude[f] / total - model, np.float32(1e-9))
+            part *= animals.ranges[source, f]
+            parts[source, f] = part * likeness[source]
+            model, disowned = model + parts[source, f], disowned + part - parts[source, f]
+        parts[sources, f] = np.float32(tuning.stranger) * max(
+            magnitude[f] / total - model + 3 * disowned, np.float32(1e-9)
+        )
         scale = magnitude[f] / (model + parts[sources, f] + np.float32(1e-20))
         for source in range(sources + 1):
             parts[source, f] *= scale

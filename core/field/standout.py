@@ -58,7 +58,8 @@ HABITS = ("often here", "often anywhere", "usual band", "usual level", "restless
 PLACES = ("one", "under 300 Hz", "under 1500 Hz")
 CUES = (*PATCHES, *HABITS, *PLACES)
 
-_SPOT = CUES.index("spot")
+_SPOT, _GUST, _LINE = map(CUES.index, ("spot", "gust", "raised line"))
+_CLEAR = np.float32(5)  # about 23 dB for a note that lasts, and 30 dB for a click
 _EXPLAINED, _UNEXPLAINED = np.float32(0.3), np.float32(0.7)  # of that cue: ratios of 0.85 and 1.5
 _MOST_EXCESS = np.float32(9.2)  # 40 dB: louder is no surer
 _FAINTEST_SHARE = np.float32(0.03)  # less is none, so that the stem is silent between calls
@@ -205,6 +206,15 @@ def _open_gates(cues: F2, weights: F2, favour: F1, work: F2, share: F1) -> None:
 
 
 @kernel
+def _keep_clear(cues: F2, share: F1) -> None:
+    """Whatever the gates say, a spot far above the floor is kept, also if the atoms rose to it."""
+    spot, gust, line = cues[_SPOT], cues[_GUST], cues[_LINE]
+    for f in range(len(share)):
+        height = spot[f] + np.float32(0.8) * max(gust[f], np.float32(0)) + line[f]
+        share[f] = max(share[f], min((height - _CLEAR) * np.float32(1.5), np.float32(1)))
+
+
+@kernel
 def share_of_calls(levels: Levels, tones: Tones, recent: Recent, plan: Plan, favour: F2, out: F2) -> None:
     """The calls' share (hops, bands) of the hops that lie `plan.ahead` before `levels` and `tones`.
 
@@ -222,3 +232,4 @@ def share_of_calls(levels: Levels, tones: Tones, recent: Recent, plan: Plan, fav
         _measure_patches(planes, now, plan, sums, recent.cues)
         _measure_habits(recent, planes[BACKGROUND, now], sums, recent.cues[len(plan.patches) :])
         _open_gates(recent.cues, plan.weights, favour[t], work, out[t])
+        _keep_clear(recent.cues, out[t])

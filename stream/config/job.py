@@ -176,7 +176,7 @@ def config_entries(config: str | os.PathLike[str] | None) -> dict[str, Entry]:
 
 def _warn_of_unread(job: Job, changed: Mapping[str, Entry], also_read: Sequence[str]) -> None:
     stages = [*job.guides, job.engine.model]
-    read = {"", "consistency", "result", *stages, *also_read}
+    read = {"", "consistency", "result", "table", *stages, *also_read}
     read.update(section for stage in stages for section in getattr(registry.load(stage), "SECTIONS", ()))
     for key, entry in changed.items():
         if (section := key.rpartition(".")[0]) not in read:

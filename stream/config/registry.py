@@ -41,6 +41,7 @@ SECTIONS = {
     "consistency": "engine.consistency",
     "labels": "engine.label_hints",
     "line": "learning.line",
+    "table": "detection.calls",
     "result": "finishing.settings",
     "partials": "engine.partials",
 }

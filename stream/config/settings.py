@@ -67,7 +67,11 @@ class EngineSettings:
     window: float = setting(0.064, "Analysis window, s", 0.008, limits.MAX_WINDOW_SECONDS)
     hop: float = setting(0.016, "Time between frames, s; divided to meet a short latency", 0.002, 0.5)
     time_scale: float = setting(
-        1.0, "Stretches the window, the hop and what stages remember: 0.1 for bats, 4 for elephants", 0.02, 15
+        1.0,
+        "Stretches the window, the hop and what stages remember: 0.1 for bats, 4 for elephants; 0 goes by the"
+        " sample rate and the recorder's tags",
+        0,
+        15,
     )
     latency: float = setting(500.0, "Most delay allowed, ms (`--latency`)", 1, limits.MAX_LATENCY_MS)
     least_latency: float = setting(4.0, "Shorter budgets are refused, ms", 2, limits.MAX_LATENCY_MS)

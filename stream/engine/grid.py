@@ -62,6 +62,13 @@ class Grid:
     def band_hz(self) -> F1:
         return ((self.edges[:-1] + self.edges[1:] - 1) * self.bin_hz / 2).astype(np.float32)
 
+    @property
+    def scaled_hz(self) -> F1:
+        """Each band's frequency, as if the sound were a bird's. A low rate was chosen for low animals."""
+        return self.band_hz * np.float32(
+            max(self.time_scale, 24000 / self.samplerate * (self.time_scale > 1))
+        )
+
     @cached_property
     def band_of_bin(self) -> I1:
         return np.repeat(np.arange(self.bands), self.widths)
@@ -83,6 +90,11 @@ class Grid:
         return ((np.arange(first, first + count) + 1) * self.hop - self.synthesis / 2) / self.samplerate
 
 
+def usual_time_scale(samplerate: float) -> float:
+    """People record at a rate that suits their animals: bats and mice above 100 kHz, whales at a few."""
+    return 0.1 if samplerate > 100_000 else 2.5 if samplerate < 5000 else 1.0
+
+
 def plan(samplerate: int, channels: int, settings: EngineSettings) -> tuple[Grid, int]:
     """The grid for this stream, and the hops of look-ahead that the rest of the budget allows."""
     limits.check_stream(samplerate, channels)
@@ -91,7 +103,7 @@ def plan(samplerate: int, channels: int, settings: EngineSettings) -> tuple[Grid
             f"a latency of {settings.latency:g} ms is too short for this preset;"
             f" the smallest that it can meet is {settings.least_latency:g} ms"
         )
-    scale = settings.time_scale
+    scale = settings.time_scale or usual_time_scale(samplerate)
     window = stft.fast_length(settings.window * scale * samplerate)
     if scale < 1 and window < _LEAST_SCALED_WINDOW:
         raise InputError(

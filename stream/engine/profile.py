@@ -14,6 +14,7 @@ from ..files.stored.archive import read_archive, write_archive
 from .grid import Grid
 
 VERSION = 2
+SHAPE = 64, 5  # the most calls whose shapes are kept, and the numbers in each
 _TRUSTED = 0.9  # of the example's bandwidth; its anti-aliasing filter shapes the rest
 _TREBLE_SLOPE = -3.0  # power goes as frequency to this, above what the example holds
 
@@ -26,7 +27,8 @@ class Profile:
     most of the example's energy that it gave to each of its own sources. `calls_only` marks an animal's calls
     without their background, as the `field` model learns them. `timbres` are a sample of the example's own
     frames for the timbre matcher, or none. `mean` is the square of its mean magnitude in each band: 1 at
-    its peak, 0 where it is not known, and empty in a profile that has none.
+    its peak, 0 where it is not known, and empty in a profile that has none. `shapes` are those of some
+    of an animal's calls, as `shape_of` gives them.
     """
 
     spectra: F2
@@ -36,6 +38,7 @@ class Profile:
     calls_only: bool = False
     timbres: np.ndarray = field(default_factory=lambda: np.zeros((0, timbre.BANDS), np.float16))
     mean: F1 = field(default_factory=lambda: np.zeros(0, np.float32))
+    shapes: F2 = field(default_factory=lambda: np.zeros((0, SHAPE[1]), np.float32))
 
     @classmethod
     def of(cls, spectra: F2, grid: Grid) -> "Profile":
@@ -78,7 +81,11 @@ class Profile:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         arrays = {"decibels": (10 * np.log10(self.spectra)).astype("<f2"), "hertz": self.hertz.astype("<f4")}
-        arrays |= {"timbres": self.timbres.astype("<f2"), "mean": self.mean.astype("<f4")}
+        arrays |= {
+            "timbres": self.timbres.astype("<f2"),
+            "mean": self.mean.astype("<f4"),
+            "shapes": self.shapes.astype("<f4"),
+        }
         meta = {"window": self.window, "verdicts": self.scores, "calls_only": self.calls_only}
         write_archive(path, "profile", VERSION, meta, arrays)
 
@@ -89,6 +96,7 @@ class Profile:
             decibels, hertz, window = arrays["decibels"], arrays["hertz"], float(meta["window"])
             scores = {name: tuple(map(float, parts)) for name, parts in meta["verdicts"].items()}
             timbres, mean = arrays["timbres"], arrays["mean"]
+            shapes = arrays.get("shapes", np.zeros((0, SHAPE[1]))).astype(np.float32)
             if not (
                 decibels.dtype.kind == hertz.dtype.kind == "f"
                 and hertz.ndim == 1
@@ -105,13 +113,16 @@ class Profile:
                 and (np.abs(timbres) < 8).all()
                 and mean.shape in ((0,), hertz.shape)
                 and (np.abs(mean - 0.5) <= 0.5).all()
+                and shapes.shape[1:] == SHAPE[1:]
+                and len(shapes) <= SHAPE[0]
+                and (np.abs(shapes) < 1e3).all()
             ):
                 raise ValueError
         except (KeyError, TypeError, ValueError, AttributeError):
             raise InputError(f"{path}: damaged, or not an Unbraid profile") from None
         calls_only, timbres = meta.get("calls_only") is True, timbres.astype(np.float16)
         hertz, mean = hertz.astype(np.float32), mean.astype(np.float32)
-        return cls(_power(decibels), hertz, window, scores, calls_only, timbres, mean)
+        return cls(_power(decibels), hertz, window, scores, calls_only, timbres, mean, shapes)
 
 
 def _power(decibels: np.ndarray) -> F2:

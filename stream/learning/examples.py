@@ -26,6 +26,7 @@ from ..files.stored.archive import is_archive
 from ..files.stored.guide import shipped_names
 from ..models.nmf import Settings
 from .example_check import ExampleCheck
+from .time_scale import scale_of
 
 Path = str | os.PathLike[str]
 
@@ -130,11 +131,16 @@ def learn_profile(
     return _checked(fit_profile(batches(), grid, job, check.name), check, job)
 
 
-def _stored(path: Path, name: str, job: Job) -> Profile:
-    profile = Profile.load(path)
+def _stored(path: Path, name: str, context: Context) -> Profile:
+    profile, job = Profile.load(path), context.job
     if profile.calls_only and job.engine.model != "field":
         raise InputError(
             f"{path}: this profile of {name} was learned for field recordings; add --preset field"
+        )
+    if profile.calls_only and not 0.3 < (scale := scale_of(profile, job)) / context.grid.time_scale < 3:
+        raise InputError(
+            f"{path}: {name} was learned at time_scale={scale:g}, and this run is at"
+            f" {context.grid.time_scale:g}; seek it in a run of its own, or learn it again at this scale"
         )
     return profile
 
@@ -143,7 +149,7 @@ def profile_from(example: Any, name: str, context: Context) -> Profile:
     """`example` is a recording's or a profile's path, or samples at the stream's own rate."""
     if isinstance(example, str | os.PathLike):
         if is_archive(example):
-            return _stored(example, name, context.job)
+            return _stored(example, name, context)
         return learn_profile([example], context.job)
     samples = as_frames(example)[0]
     if not 1 <= samples.shape[1] <= limits.MAX_CHANNELS:

@@ -20,7 +20,8 @@ def teach(engine: Engine, name: str, example: Any) -> None:
     if (reliability := check_example(profile, source, engine.job)) is None:
         return
     for other, earlier in engine.profiles.items():
-        if other != source and sound_alike(profile, earlier, engine.context.grid):
+        differ = not np.array_equal(profile.shapes, earlier.shapes)  # in their calls, whatever their spectra
+        if other != source and not differ and sound_alike(profile, earlier, engine.context.grid):
             names = f"{engine.sources[other]} and {engine.sources[source]}"
             message = f"the examples of {names} sound the same, so they cannot tell them apart"
             if not engine.unaided:
@@ -33,6 +34,7 @@ def learned_profile(engine: Engine, name: str) -> Profile:
     source, known = engine.job.source_index(name), engine.pipelines[0].known
     spectra = np.concatenate([pipeline.model.spectra(source) for pipeline in engine.pipelines])
     profile = Profile.of(spectra[:: -(-len(spectra) // (2 * limits.MAX_ATOMS)) or 1], engine.context.grid)
+    profile = replace(profile, shapes=known.shapes_of(source))
     if (timbres := known.timbres_of(source)) is not None:
         profile = replace(profile, timbres=timbres)
     return profile.with_mean(known.means[source]) if known.means[source].any() else profile

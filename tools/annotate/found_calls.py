@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from ...stream.config.job import resolve
-from ...stream.detection.calls import CallOutliner, Selection
+from ...stream.detection.call import Call
+from ...stream.detection.calls import CallDetector
 from ...stream.errors import InputError, UnbraidError
 from ...stream.files.audio.reader import Reader
 from ...stream.files.labels.table import LabelTable
@@ -89,19 +90,19 @@ class FoundCalls:
         reader, done = self._reader, 0
         separator = new_engine(reader.samplerate, reader.channels, **_field_job(self._job), labels=labels)
         prepare(separator, reader.excerpts)
-        outliner = CallOutliner(separator.context)
+        detector = CallDetector(separator)
         for stems in separator.aligned(reader.blocks()):
             if self._stop.is_set():
                 return
-            self._add(outliner.add(stems))
+            self._add(detector.add(stems))
             done += len(stems[separator.sources[0]])
             self._progress = min(done / (reader.expected or 1), 1.0)
-        self._add(outliner.finish())
+        self._add(detector.finish())
 
-    def _add(self, found: Sequence[Selection]) -> None:
+    def _add(self, found: Sequence[Call]) -> None:
         if len(self._rows) > _MOST_CALLS:
             raise InputError(f"stopped at the limit of {_MOST_CALLS:,} calls")
-        self._rows += [_row(label, f"{strength:.0f} dB") for label, strength in found]
+        self._rows += [_row(Label(*call[:5]), f"{call.strength:.0f} dB") for call in found]
 
     def close(self) -> None:
         self._stop.set()

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ...stream.detection.calls import CallOutliner
+from ...stream.detection.calls import CallDetector
 from ...stream.errors import InputError
 from ...stream.label import Label
 from ...stream.offline import separate
@@ -53,9 +53,9 @@ def _gains(case: Mixture) -> list[float]:
 
 def listed_calls(audio: np.ndarray) -> list[Label]:
     separator = new_engine(RATE, 1, "field")
-    outliner = CallOutliner(separator.context)
-    found = [call for stems in separator.aligned([audio]) for call in outliner.add(stems)]
-    return [call.label for call in found + outliner.finish()]
+    detector = CallDetector(separator)
+    found = [call for stems in separator.aligned([audio]) for call in detector.add(stems)]
+    return [Label(*call[:5]) for call in found + detector.finish()]
 
 
 def band_energy_calls(case: Mixture) -> list[list[Label]]:

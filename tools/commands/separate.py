@@ -85,6 +85,7 @@ def add_arguments(parser: argparse.ArgumentParser, preset: str = "") -> None:
         choices=("audacity", "raven", "rttm"),
         help="also write a Raven table of calls, or who spoke when as RTTM",
     )
+    add("--clips", action="store_true", help="write the table of calls, and each row's sound in clips/")
     add(
         "--save-profile",
         metavar="NAME=FILE",
@@ -106,7 +107,19 @@ def _request(args: argparse.Namespace) -> "Request":
         raise InputError(f"--jobs must be from 1 to {_MOST_JOBS}, not {args.jobs}")
     if args.plot and not args.scheduler and not find_spec("matplotlib"):
         raise InputError("--plot needs matplotlib: install Unbraid with its `plot` extra")
-    plain = ("bits", "track", "raw", "start", "duration", "prime", "reference", "plot", "force", "resume")
+    plain = (
+        "bits",
+        "track",
+        "raw",
+        "start",
+        "duration",
+        "prime",
+        "reference",
+        "clips",
+        "plot",
+        "force",
+        "resume",
+    )
     is_bare = (args.to is not None or args.output == "-") and not (args.keep or args.gain)
     return Request(
         format=args.format or ("same" if args.finished else "wav"),
@@ -115,7 +128,7 @@ def _request(args: argparse.Namespace) -> "Request":
         bitrate=args.bitrate,
         to=None if args.to == "-" else args.to,
         activity=args.activity or bool(args.activity_format),
-        selections=args.activity_format == "raven",
+        selections=args.activity_format == "raven" or args.clips,
         rttm=args.activity_format == "rttm",
         job=job_keywords(args),
         keep=tuple(args.keep),

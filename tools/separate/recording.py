@@ -16,7 +16,7 @@ from ...stream.files.audio.reader import Reader
 from ...stream.separator import new_engine
 from ..terminal.progress import clock
 from .outputs import profiles
-from .outputs.folder import PICTURE, StemFolder, staged
+from .outputs.folder import CLIPS, PICTURE, StemFolder, staged
 from .outputs.lock import locked
 from .outputs.record import FINISHED, REMIX, SEPARATING, VERSION, Record
 from .outputs.single_file import ResultFile, SingleFile
@@ -34,6 +34,7 @@ class Outcome(NamedTuple):
     speed: float = 0.0  # times real time; 0 if too little was separated to tell
     delay: float = 0.0  # seconds
     resumed: float = 0.0  # seconds that an earlier run had done
+    time_scale: float = 1.0
 
 
 def _ignore(done: float, total: float | None) -> None:
@@ -103,8 +104,10 @@ class _Recording:
         reader, folder = self.reader, self.folder
         if not (self.resuming and folder.checkpoint.exists()):
             return None
+        if self.request.selections and self.record.version < VERSION:  # its rows were drawn by other rules
+            return None
         try:
-            run = StemRun.restore(folder, self.request, reader.name)
+            run = StemRun.restore(folder, self.request, reader)
             if self._misread(run.read):
                 return None
             for name in run.names if self.record.version == 1 else ():
@@ -126,7 +129,7 @@ class _Recording:
             engine = (
                 restored.engine if restored else new_engine(rate, reader.channels, **request.keywords(reader))
             )
-            run = restored or StemRun(engine, folder, request, reader.name)
+            run = restored or StemRun(engine, folder, request, reader)
             folder.check_free(run.names, resuming=self.resuming)
             profiles.check(engine, self.profiles, lambda path: folder.may_replace(path, record))
             if record.version < VERSION:  # it did not note what --force gave up outside the folder
@@ -205,14 +208,25 @@ def separate_recording(
         stems = kind(Path(folder), request, _spec(reader, request, file))
         stack.callback(stems.tidy)
         stack.enter_context(locked(stems.path))
+        if request.clips and stems.extra(CLIPS).exists() and not (request.force or request.resume):
+            raise InputError(f"{stems.extra(CLIPS)} exists; use --force to overwrite it")
         recording = _Recording(reader, stems, request)
         record, rate, skipped = recording.record, reader.samplerate, recording.record.stage == FINISHED
         run = recording.separate(progress, encoding) if record.stage == SEPARATING else None
         recording.conclude(run, encoding)
+        if request.clips:
+            from .outputs.clips import write_clips
+
+            write_clips(stems, record.names, reader, request.span(rate)[0])
     outcome = Outcome(stems.results(record.names), record.frames / rate, skipped)
     if not run:
         return outcome
-    return outcome._replace(speed=run.speed, delay=run.engine.latency / rate, resumed=run.resumed / rate)
+    return outcome._replace(
+        speed=run.speed,
+        delay=run.engine.latency / rate,
+        time_scale=run.engine.context.grid.time_scale,
+        resumed=run.resumed / rate,
+    )
 
 
 def summary(outcome: Outcome) -> str:
@@ -224,4 +238,5 @@ def summary(outcome: Outcome) -> str:
     facts += [f"resumed at {clock(outcome.resumed)}"] * bool(outcome.resumed)
     facts += [f"{outcome.speed:.{int(outcome.speed < 10)}f}x real time"] * bool(outcome.speed)
     facts += [f"delay {1000 * outcome.delay:.1f} ms"] * bool(outcome.delay)
+    facts += [f"time scale {outcome.time_scale:g}"] * (outcome.time_scale != 1)
     return f"{f'{folder}: ' if folder.parts else ''}{names} ({', '.join(facts)})"

@@ -17,6 +17,7 @@ from ...stream.errors import InputError
 from ...stream.files.audio.formats import SAME, check_suffix, choose_target, suffix_of
 from ...stream.files.audio.pcm import Layout
 from ...stream.files.audio.reader import Reader, open_audio
+from ...stream.files.audio.recorders import time_expansion
 from ...stream.files.audio.source import Form
 from ...stream.finishing.settings import LOUDEST, QUIETEST
 from ...stream.finishing.settings import Settings as Result
@@ -54,6 +55,7 @@ class Request:
     activity: bool = False
     selections: bool = False  # a Raven table
     rttm: bool = False
+    clips: bool = False
     plot: bool = False
     profiles: Mapping[str, str] = field(default_factory=dict)
     force: bool = False
@@ -116,7 +118,7 @@ class Request:
 
     def check_one_signal(self, flag: str) -> None:
         """For an output that is no folder."""
-        for other, given in {"--plot": self.plot, "--activity": self.activity}.items():
+        for other, given in {"--plot": self.plot, "--activity": self.activity, "--clips": self.clips}.items():
             if given:
                 raise InputError(f"{other} needs an output folder, and cannot go with {flag}")
         if not self.is_one_signal:
@@ -212,13 +214,11 @@ class Request:
         return max(0, min(ends) - first) if ends else None
 
     def keywords(self, reader: Reader) -> dict[str, Any]:
-        """`job`, with this recording's own labels in place of the file."""
-        if not self.table:
-            return dict(self.job)
-        return {
-            **self.job,
-            "labels": self.table.labels(reader.samplerate, None if reader.is_pipe else reader.name),
-        }
+        """Those of `new_engine`: `job`, with this recording's own labels in place of the file."""
+        keywords = {**self.job, "expansion": time_expansion(reader.metadata())}
+        if self.table:
+            keywords["labels"] = self.table.labels(reader.samplerate, None if reader.is_pipe else reader.name)
+        return keywords
 
     def sent(self, reader: Reader, done: int = 0) -> Reference | None:
         """The reference, for a run that has already taken `done` frames."""

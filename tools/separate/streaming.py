@@ -30,8 +30,8 @@ _LISTENER_VERSION = 1
 class StemRun:
     """`read` counts the frames that the engine has taken. `resumed` is where this run took over."""
 
-    def __init__(self, engine: Engine, folder: StemFolder, request: Request, recording: str) -> None:
-        self.engine, self._folder, self._request, self._recording = engine, folder, request, recording
+    def __init__(self, engine: Engine, folder: StemFolder, request: Request, reader: Reader) -> None:
+        self.engine, self._folder, self._request, self._recording = engine, folder, request, reader.name
         self._remix = request.remix(engine.sources)
         self.names = [*self._remix.kept, *[REMIX] * bool(request.gain)]
         if (request.to and len(self.names) > 1) or (request.finished and request.is_one_signal):
@@ -49,7 +49,7 @@ class StemRun:
         if request.selections:
             from .outputs.selections import SelectionTable
 
-            table = SelectionTable(folder.path, engine.context, recording, request.start)
+            table = SelectionTable(folder.path, engine, reader, request.start)
             self._listeners["selections"] = table
 
     def _listener_archive(self, name: str) -> tuple[Path, str, int]:
@@ -61,9 +61,9 @@ class StemRun:
         )
 
     @classmethod
-    def restore(cls, folder: StemFolder, request: Request, recording: str) -> "StemRun":
+    def restore(cls, folder: StemFolder, request: Request, reader: Reader) -> "StemRun":
         engine, extra = load_checkpoint(folder.checkpoint)
-        run = cls(engine, folder, request, recording)
+        run = cls(engine, folder, request, reader)
         try:
             run.read, run._checkpoints = int(extra["read"]), int(extra["checkpoints"])
             run._clipped = [int(extra["clipped"][name]) for name in run._parts]

@@ -2,13 +2,14 @@
 
 import os
 from collections.abc import Callable, Iterable, Iterator
-from typing import NamedTuple
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
 from ....core.compile.kernel import F2
 from ...errors import InputError
 from ...limits import check_stream
+from . import triggered
 from .metadata.record import Metadata
 from .pcm import Layout, decode
 from .resampling import resample
@@ -39,7 +40,7 @@ def true_size(path: str, offset: int, promised: int | None, faults: list[str]) -
 
 class _Stretch(NamedTuple):
     layout: Layout
-    offset: int
+    offset: int | None  # None for silence that is not stored
     frames: int
 
 
@@ -51,6 +52,15 @@ def _converted(blocks: Iterable[F2], own: Layout, wanted: Source) -> Iterator[F2
     if own.channels != wanted.channels:
         blocks = (np.repeat(block.mean(axis=1, keepdims=True), wanted.channels, axis=1) for block in blocks)
     return resample(blocks, own.samplerate, wanted.samplerate, wanted.channels)
+
+
+def _stretches(file: BinaryIO, layout: Layout, offset: int, frames: int) -> Iterator[_Stretch]:
+    done = 0
+    if layout.frame_bytes == 2 and offset and triggered.is_triggered(file):
+        for first, silent in triggered.gaps(file, offset, frames):
+            yield from (_Stretch(layout, offset + 2 * done, first - done), _Stretch(layout, None, silent))
+            done = first + triggered.BLOCK_FRAMES
+    yield _Stretch(layout, offset + 2 * done, frames - done)
 
 
 class PcmFile(Source):
@@ -69,7 +79,7 @@ class PcmFile(Source):
         with open(path, "rb") as file:
             while True:
                 size = true_size(path, offset, promised, self.faults)
-                self._stretches.append(_Stretch(layout, offset, size // max(layout.frame_bytes, 1)))
+                self._stretches += _stretches(file, layout, offset, size // max(layout.frame_bytes, 1))
                 file.seek(offset + size)
                 if container == "raw" or not (joined := next_header(file.read)):
                     break
@@ -93,14 +103,16 @@ class PcmFile(Source):
     def _read(self, stretch: _Stretch, first: int) -> Blocks:
         size = stretch.layout.frame_bytes
         with open(self._path, "rb") as file:
-            file.seek(stretch.offset + first * size)
+            file.seek((stretch.offset or 0) + first * size * (stretch.offset is not None))
             for position in range(first, stretch.frames, self.block_frames):
-                data = file.read(min(self.block_frames, stretch.frames - position) * size)
+                wanted = min(self.block_frames, stretch.frames - position) * size
+                data = bytes(wanted) if stretch.offset is None else file.read(wanted)
                 yield decode(data[: len(data) - len(data) % size], stretch.layout)
 
     def decode(self, entry: int) -> Blocks:
         for stretch in self._stretches:
-            yield from _converted(self._read(stretch, min(entry, stretch.frames)), stretch.layout, self)
+            if entry < stretch.frames:
+                yield from _converted(self._read(stretch, min(entry, stretch.frames)), stretch.layout, self)
             entry = max(entry - stretch.frames, 0)
 
 

@@ -26,6 +26,7 @@ _ROLES = {
     "recording": "beginpath beginfile soundfiles infile filepath filename file soundfile audiofile audiopath"
     " notatedpath recording path",
     "folder": "folder",
+    "expansion": "timeexpansion",  # of our own tables, whose times are the true ones
     "score": "strength confidence score",
     "clock": "timeformat",  # Audition's
     "verdict": "manualid",  # Kaleidoscope's, which overrules its own guess

@@ -108,7 +108,13 @@ def _table_row(line: int, cells: list[str], columns: Columns, samplerate: int | 
             found[role] = clocks.audition_time(found[role], clock, samplerate)
     if columns.program == "reaper" and not (found.get("end") or found.get("duration")):
         found["end"] = found["start"]  # a marker, not a region
-    return Row(line, **found, program=columns.program, units=columns.units)
+    units, slowed = columns.units, found.pop("expansion", "")
+    if re.fullmatch(r"[1-9][0-9]{0,2}(\.[0-9]+)?", slowed) and float(slowed) > 1:
+        units = {
+            role: unit * float(slowed) ** (1 if role not in FREQUENCIES else -1)
+            for role, unit in units.items()
+        }
+    return Row(line, **found, program=columns.program, units=units)
 
 
 def _settle_reaper_unit(rows: list[Row], columns: Columns, samplerate: int | None) -> None:

@@ -5,6 +5,7 @@ model     the model itself
 finder    how much of each cell is a call
 animals   whose call it is
 fitting   learns animals from loose boxes and from examples
+shapes    measures the calls in them
 settings  its settings
 weights   the finder's fitted numbers
 """

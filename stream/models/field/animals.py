@@ -29,6 +29,7 @@ class Animals(Stateful):
         self.parts = np.zeros((reach + self.delay + 1, sources + 1, grid.bands), np.float32)
         self.hops = np.zeros(1, np.int64)
         self.atoms = np.zeros((grid.bands, sources * HEARD_ATOMS * len(_SEMITONES)), np.float32)
+        self._sizes: F1 | None = None  # of the atoms
         self.ranges, self.strangers = (
             np.zeros((sources, grid.bands), np.float32),
             np.zeros(sources, np.float32),
@@ -68,6 +69,7 @@ class Animals(Stateful):
         own = self.atoms[:, source * slots : (source + 1) * slots]
         own[:] = 0
         own[:, : len(atoms)] = ((1 - _HAZE) * atoms + _HAZE * mean / mean.sum()).T
+        self._sizes = None
         self.ranges[source] = mean / (mean + _USUAL * mean.max())
         self._share_out_strangers()
 
@@ -91,7 +93,11 @@ class Animals(Stateful):
         for start, stop in zip(starts, [*starts[1:], len(out)], strict=True):
             if learning[start]:
                 self._learn_from_boxes(magnitude[start], share[start], boxed[start])
-            animals = naming.Animals(self.atoms, self.ranges, self.strangers, bool(self.counts.any()))
+            if self._sizes is None:
+                self._sizes = np.linalg.norm(self.atoms, axis=0) + np.float32(1e-20)
+            animals = naming.Animals(
+                self.atoms, self._sizes, self.ranges, self.strangers, bool(self.counts.any())
+            )
             hops = slice(start, stop)
             naming.deal_calls(magnitude[hops], boxed[hops], animals, claims, self.tuning, out[hops])
         return out

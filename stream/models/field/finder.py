@@ -12,6 +12,8 @@ from .settings import Settings
 from .weights import WEIGHTS
 
 _ATOM_SECONDS, _HABIT_SECONDS = 16.0, 8.0
+# Added to each gate's log odds. The fit weighs a lost call like noise left in, but a survey minds it more.
+_LEANINGS = np.array([1.7, 0.7, 0, 1.8], np.float32)
 _EVEN_EVIDENCE = 8.0  # a partial with this much is as likely a tone as noise
 _LONGEST_OVER_PATIENCE = 1.5  # a running mean takes this many time constants to pass three quarters
 
@@ -22,7 +24,7 @@ class CallFinder(Stateful):
     STATE = (*background.Memory._fields, "planes", "habits", "standout_clock", "weights")
 
     def __init__(self, grid: Grid, settings: Settings, ahead: int) -> None:
-        hertz, pace = grid.band_hz * np.float32(grid.time_scale), 4 * grid.hop / grid.window
+        hertz, pace = grid.scaled_hz, 4 * grid.hop / grid.window
         self.zones = background.plan_zones(hertz, grid.widths)
         self.memory = background.new_memory(self.zones)
         vars(self).update(self.memory._asdict())
@@ -39,6 +41,7 @@ class CallFinder(Stateful):
         reach = int(patches[:, 1].max())
         self.delay = min(reach, ahead)
         self.weights = np.array([WEIGHTS[cue] for cue in standout.CUES], np.float32).T.copy()
+        self.weights[:, standout.CUES.index("one")] += _LEANINGS
         offsets = np.array([patch.offset for patch in standout.PATCHES.values()], np.float32)
         self.plan = standout.Plan(patches, offsets, self.weights, self.delay, 1 - grid.decay(_HABIT_SECONDS))
         self.planes = np.zeros((standout.PLANES, reach + self.delay + 2, grid.bands), np.float32)

@@ -3,13 +3,14 @@
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import chain
+from itertools import chain, groupby
 
 import numpy as np
 
 from ....core.compile.kernel import F2
 from ....core.signal.reservoir import Reservoir
 from ...config.job import Job
+from ...detection.call import Call
 from ...engine.framer import Excerpts, Framer, frames_of
 from ...engine.grid import Grid, example_grid
 from ...engine.knowledge import Knowledge
@@ -23,6 +24,7 @@ from ..hints import HintsAlone
 from .animals import HEARD_ATOMS
 from .finder import CallFinder
 from .model import BOX_FAVOUR
+from .shapes import CallList, lies_in, shapes_of
 
 _LEAD_IN_SECONDS = 4.0  # heard before a box, to learn the background
 _KEPT_VALUES = 2**18  # of each animal: frames × bands
@@ -56,7 +58,7 @@ class _Notes:
 
     def __init__(self, grid: Grid) -> None:
         self.kept, self.widths = Reservoir(max(_KEPT_VALUES // grid.bands, HEARD_ATOMS)), grid.widths
-        self.stood_out = False
+        self.stood_out, self.calls = False, list[Call]()
 
     def offer(self, power: F2, share: F2, inside: np.ndarray, contested: np.ndarray) -> None:
         calls = np.square(np.maximum(share, _TRACE)) * power * inside
@@ -81,7 +83,7 @@ class _Notes:
         chance = np.ones(len(calls)) if len(self.kept) == self.kept.capacity else self.weigh(calls)
         steps = np.cumsum(chance * (1 - (1 - _CONTESTED) * doubt))
         drawn = np.unique(np.searchsorted(steps, (np.arange(HEARD_ATOMS) + 0.5) / HEARD_ATOMS * steps[-1]))
-        return replace(Profile.of(calls[drawn], grid), calls_only=True)
+        return replace(Profile.of(calls[drawn], grid), calls_only=True, shapes=shapes_of(self.calls, grid))
 
 
 def _stretches(labels: Sequence[Label], lead_in: float) -> Iterator[tuple[float, list[Label]]]:
@@ -128,7 +130,8 @@ class BoxFitter:
             blocks = chain(
                 excerpts(start, end + after / grid.samplerate), [np.zeros((after, channels), np.float32)]
             )
-            for early in frames_of(blocks, framer):
+            found = CallList(grid, self.job, start)
+            for early in frames_of(map(found.hear, blocks), framer):
                 times = start + grid.times(early.first - call_pass.delay, len(early))
                 covered = _inside(
                     [x for x in near if x.start <= times[-1] + 1 and x.end >= times[0] - 1], times, grid
@@ -137,6 +140,9 @@ class BoxFitter:
                 power, share = call_pass(early, np.float32(BOX_FAVOUR) * (claims > 0))
                 for source, inside in covered.items():
                     self.notes.setdefault(source, _Notes(grid)).offer(power, share, inside, claims > 1)
+            for call in found.finish():
+                for source in {label.source for label in near if lies_in(call, label)} & set(self.notes):
+                    self.notes[source].calls.append(call)
             if (heard := framer.hops * grid.hop - after) > 0:
                 heard_until = start + (heard + grid.hop) / grid.samplerate
         if late := [label for label in labels if label.start >= heard_until]:
@@ -170,22 +176,24 @@ def learn_labels(pipeline: Pipeline, labels: Sequence[Label], excerpts: Excerpts
 
 def learn_example(batches: Iterable[Frames], grid: Grid, job: Job) -> Profile | None:
     """As if one box covered the whole example. Gives None for silence."""
-    notes, call_pass, last = _Notes(grid), _CallPass(grid, job), None
+    notes, recording = _Notes(grid), 0
+
+    def numbered(frames: Frames) -> int:
+        nonlocal recording
+        return (recording := recording + (frames.first == 0))
 
     def hear(frames: Frames, call_pass: _CallPass) -> None:
         power, share = call_pass(frames, np.zeros_like(frames.power))
         notes.offer(power, share, np.ones(power.shape, bool), np.zeros(power.shape, bool))
 
-    def finish(grid: Grid, call_pass: _CallPass) -> None:
-        for frames in Framer(grid).push(np.zeros((call_pass.delay * grid.hop, grid.channels), np.float32)):
+    for _, same in groupby(batches, numbered):
+        first = next(same)
+        own = first.grid
+        call_pass, found = _CallPass(own, job), CallList(own, job)
+        for frames in chain([first], same):
             hear(frames, call_pass)
-
-    for frames in batches:
-        if frames.first == 0:  # another recording
-            if last:
-                finish(last, call_pass)
-            call_pass, last = _CallPass(frames.grid, job), frames.grid
-        hear(frames, call_pass)
-    if last:
-        finish(last, call_pass)
+            found.hear(frames.signal[:, frames.start + own.window - own.hop :][:, : len(frames) * own.hop].T)
+        for frames in Framer(own).push(np.zeros((call_pass.delay * own.hop, own.channels), np.float32)):
+            hear(frames, call_pass)
+        notes.calls += found.finish()
     return notes.profile(grid) if len(notes.kept) else None

@@ -20,7 +20,7 @@ from ..request import Request, fingerprint
 from .record import ENCODING, FINISHED, REMIX, SEPARATING, VERSION, Record, stamp
 
 ACTIVITY, SELECTIONS, PICTURE = "activity.txt", "selections.txt", "spectrogram.png"
-RTTM = "activity.rttm"
+RTTM, CLIPS = "activity.rttm", "clips"
 CHECKPOINT = ".unbraid.checkpoint"
 _RAW = ".raw.part.wav"
 _SPARE_BYTES = 2**21
