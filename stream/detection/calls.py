@@ -82,6 +82,11 @@ class CallDetector(Stateful):
         bouts = columns(len(Call._fields), {2: (0, len(self._sources))})
         return {"_held": (0, _LONGEST), "_owners": (0, len(self._sources) - 1), "_bouts": bouts}
 
+    @property
+    def settled(self) -> float:
+        """The time before which every call has been found."""
+        return self._start + max(self._begins - 8, 0) * self._grid.hop_seconds
+
     def add(self, stems: Mapping[str, np.ndarray]) -> list[Call]:
         """The next block of every stem, aligned with the recording."""
         audio = np.stack([stems[name].reshape(-1, self._grid.channels) for name in self._sources])
@@ -227,10 +232,10 @@ class CallDetector(Stateful):
                 and bout.low < call.high
             ):
                 strongest = max(bout, call, key=lambda each: each.strength)
-                band = {"low": min(bout.low, call.low), "high": max(bout.high, call.high)}
                 call = strongest._replace(
-                    start=bout.start, end=max(bout.end, call.end), first=bout.first, last=call.last, **band
-                )  # type: ignore[arg-type]
+                    start=bout.start, end=max(bout.end, call.end), first=bout.first, last=call.last,
+                    low=min(bout.low, call.low), high=max(bout.high, call.high),
+                )  # fmt: skip
             elif bout.end:
                 closed.append(bout)
             row[:] = *call[:2], number, *call[3:]

@@ -56,7 +56,7 @@ def _sample(
     """Frames from the labelled stretches: power, the labels' hints, and those of a chain of guides."""
     grid, labels, marks = context.grid, marks.labels, copy(marks)
     kept = Reservoir(max(64, _KEPT_VALUES // (context.sources * grid.bands)))
-    shares_of_time = np.bincount(marks.source, marks.end - marks.start, context.sources)
+    shares_of_time = np.bincount(marks.source, marks.ends - marks.starts, context.sources)
     heard_until = 0.0
     for start, end in _stretches(labels):
         chain = new_chain()

@@ -25,7 +25,7 @@ from ...stream.files.labels.entries import (
 )
 from ...stream.files.labels.table import LabelTable
 from ...stream.label import Label
-from ...stream.names import check_distinct, check_file_name, check_source_name
+from ...stream.names import UNKNOWN_SOURCE, check_distinct, check_file_name, check_source_name
 from ..terminal.progress import say
 
 
@@ -137,7 +137,15 @@ class Document:
     def _content(self, sources: list[str], labels: list[Label]) -> bytes:
         used = {label.source for label in labels}
         unused = (Label(0, 0, name) for name in sources if name not in used)
-        return format_labels([*unused, *sorted([*set(labels), *self._passed_over])])
+        boxes = {label._replace(source="") for label in labels}
+        named = {label for label in self.unnamed if label._replace(source="") in boxes}
+        passed_over = (label for label in self._passed_over if label not in named)
+        return format_labels([*unused, *sorted([*set(labels), *passed_over])])
+
+    @property
+    def unnamed(self) -> list[Label]:
+        """Such as those marked `?`. A label with just the same box takes one's place."""
+        return [label for label in self._passed_over if UNKNOWN_SOURCE.fullmatch(label.source or "?")]
 
     @property
     def revision(self) -> int:

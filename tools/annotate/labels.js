@@ -1,4 +1,5 @@
-// The sources and labels, their history, and saving. Sends "change", and "problem" with a message.
+// The sources and labels, their history, and saving. Sends "change", "choose", and "problem" with a message.
+// `renamed` gives the present name for each old one, in lower case, since found calls keep the old ones.
 // A source is { id, name, colour }; a label is { start, end, source: id, low, high }. Neither is ever altered.
 
 import { get, post, recording } from "./api.js";
@@ -11,7 +12,7 @@ const RETRY_MS = 2000;
 export const isBox = (label) => label.low > 0 || label.high < Infinity;
 
 class Labels extends EventTarget {
-  now = { sources: [], labels: [] };
+  now = { sources: [], labels: [], renamed: {} };
   past = [];
   future = [];
   selected = null;
@@ -34,7 +35,7 @@ class Labels extends EventTarget {
   }
 
   get full() {
-    return this.now.sources.length >= COLOURS.length;
+    return recording.fixedSources || this.now.sources.length >= COLOURS.length;
   }
 
   source(id) {
@@ -53,10 +54,13 @@ class Labels extends EventTarget {
     const stored = await get("labels");
     const known = stored.sources.map((name) => name.toLowerCase());
     const names = [...stored.sources, ...recording.givenSources.filter((name) => !known.includes(name.toLowerCase()))];
-    const sources = names.map((name, n) => ({ id: ++this.#ids, name, colour: COLOURS[n % COLOURS.length] }));
+    const place = (name) => (stored.order.includes(name) ? stored.order.indexOf(name) : stored.order.length);
+    const sources = names.toSorted((a, b) => place(a) - place(b)).map((name, n) => (
+      { id: ++this.#ids, name, colour: COLOURS[n % COLOURS.length] }));
+    const ids = names.map((name) => sources.find((source) => source.name === name).id);
     const labels = stored.labels.map(([start, end, n, low, high]) => (
-      { start, end, source: sources[n].id, low, high: high ?? Infinity }));
-    this.now = this.#stored = { sources, labels };
+      { start, end, source: ids[n], low, high: high ?? Infinity }));
+    this.now = this.#stored = { sources, labels, renamed: stored.renamed };
     this.#revision = stored.revision;
     Object.assign(this, { past: [], future: [], selected: null, passedOver: stored.passedOver, onDisk: stored.onDisk });
     this.#send("change");
@@ -76,7 +80,7 @@ class Labels extends EventTarget {
     const labels = sent.labels.map((l) => [l.start, l.end, numbers.get(l.source), l.low, l.high < Infinity ? l.high : null]);
     try {
       const sources = sent.sources.map((source) => source.name);
-      this.#revision = (await post("save", { revision: this.#revision, sources, labels })).revision;
+      this.#revision = (await post("save", { revision: this.#revision, sources, labels, renamed: sent.renamed })).revision;
       this.#stored = sent;
       this.onDisk = true;
     } catch (error) {
@@ -134,6 +138,7 @@ class Labels extends EventTarget {
 
   activate(source) {
     this.#active = source.id;
+    this.#send("choose");
     this.select(null);
   }
 
@@ -143,6 +148,7 @@ class Labels extends EventTarget {
     const colour = COLOURS.find((colour) => !this.now.sources.some((source) => source.colour === colour));
     const id = ++this.#ids;
     if (!name) this.#active = id;
+    if (!name) this.#send("choose");
     return { id, name: name ?? `source ${number}`, colour };
   }
 
@@ -160,8 +166,23 @@ class Labels extends EventTarget {
     this.#edit({ sources: [...this.now.sources, this.#newSource()] });
   }
 
-  rename(id, name) {
-    this.#edit({ sources: this.now.sources.map((source) => (source.id === id ? { ...source, name } : source)) });
+  presentName(name) {
+    const key = name.toLowerCase();
+    return !this.named(name) && Object.hasOwn(this.now.renamed, key) ? this.now.renamed[key] : name;
+  }
+
+  // To another source's name, it merges the two.
+  rename(id, typed) {
+    const [old, other] = [this.source(id).name, this.named(typed)];
+    const into = other?.id === id ? undefined : other;
+    const name = into?.name ?? typed;
+    const earlier = Object.entries(this.now.renamed).map(([key, now]) => [key, now === old ? name : now]);
+    const renamed = Object.fromEntries([...earlier, [old.toLowerCase(), name]]);
+    const { sources, labels } = this.now;
+    if (into) this.#active = into.id;
+    this.#edit(into
+      ? { renamed, sources: sources.filter((s) => s.id !== id), labels: labels.map((l) => (l.source === id ? { ...l, source: into.id } : l)) }
+      : { renamed, sources: sources.map((source) => (source.id === id ? { ...source, name } : source)) });
   }
 
   removeSource(id) {

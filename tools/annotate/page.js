@@ -7,7 +7,7 @@ import { player } from "./player.js";
 import { drawMap, drawPlot } from "./plot.js";
 import { pointer } from "./pointer.js";
 import { review } from "./review.js";
-import { addSource, byId, listenTo } from "./sidebar.js";
+import { addSource, byId, listenTo, showResult } from "./sidebar.js";
 import { tiles } from "./tiles.js";
 import { MARGIN, clamp, clock, view } from "./view.js";
 
@@ -57,8 +57,9 @@ async function saveFirst() {
 
 async function preview() {
   const button = byId("preview");
-  if (button.disabled) return;
-  Object.assign(button, { disabled: true, textContent: "Separating…" });
+  if (button.ariaBusy === "true") return;
+  // A disabled button would lose the focus.
+  Object.assign(button, { ariaBusy: "true", textContent: "Separating…" });
   try {
     await saveFirst();
     const [used, length] = [labels.now.labels, Math.min(view.span, recording.longestPreview)];
@@ -72,7 +73,7 @@ async function preview() {
   } catch (error) {
     tell(`Cannot preview: ${error.message}`, true);
   }
-  Object.assign(button, { disabled: false, textContent: "Preview" });
+  Object.assign(button, { ariaBusy: "false", textContent: "Preview" });
 }
 
 let running = false;
@@ -87,6 +88,8 @@ function showStatus({ scanned, duration, run }) {
     const texts = { done: `Wrote ${run.message}`, failed: `Separation failed: ${run.message}`, cancelled: "Cancelled." };
     tell(texts[run.state], run.state === "failed");
   }
+  if (run.files.length !== byId("result-files").children.length / 2 || running) showResult(run);
+  if (running && run.state === "done") byId("result").scrollIntoView({ block: "nearest" });
   running = run.state === "running";
   byId("separate").disabled = running;
   byId("run").hidden = !running;
@@ -144,6 +147,13 @@ function goToLabel(step) {
   goTo(next.start, next.end);
 }
 
+function createLabel() {
+  const start = Math.min(inView(player.time) ? player.time : view.start, view.duration - view.span / 10);
+  const band = pointer.tool === "box" ? { low: recording.samplerate / 32, high: recording.samplerate / 8 } : { low: 0, high: Infinity };
+  labels.add({ start, end: start + view.span / 10, ...band });
+  byId("label-start").focus();
+}
+
 function soloNext() {
   const next = (view.solo ?? -1) + 1;
   if (view.preview) listenTo(next < view.preview.sources.length ? next : null);
@@ -184,6 +194,7 @@ const KEYS = {
   arrowright: () => view.set({ start: view.start + view.span / 4 }),
   b: BUTTONS["tool-box"],
   backspace: BUTTONS.delete,
+  c: createLabel,
   delete: BUTTONS.delete,
   escape: () => (pointer.draft ? pointer.cancel() : labels.select(null)),
   f: BUTTONS.fit,
@@ -199,7 +210,8 @@ const KEYS = {
 
 function shortcut(event) {
   const key = event.key.toLowerCase();
-  if (event.target.closest("input, select, dialog") || (key === " " && event.target.closest("button"))) return null;
+  if (key === "escape" && event.target.closest("#inspector")) return () => event.target.blur();
+  if (event.target.closest("input, select, dialog, audio") || (key === " " && event.target.closest("button"))) return null;
   if (event.metaKey || (event.ctrlKey && !event.altKey)) { // with Alt it is AltGr, which types [ and ]
     return { z: event.shiftKey ? BUTTONS.redo : BUTTONS.undo, y: BUTTONS.redo }[key];
   }
@@ -242,6 +254,7 @@ function connect() {
 
 document.title = `${recording.name} · Unbraid`;
 byId("name").textContent = recording.name;
+if (recording.fixedSources) byId("hint").textContent = "Press Preview to hear the stems. Where they go wrong, drag a box to put them right.";
 try {
   showStatus(await get("status"));
   view.set({ span: recording.longestPreview });
@@ -250,7 +263,7 @@ try {
   listenTo(null);
   await labels.load();
   const kept = labels.passedOver;
-  if (kept) tell(`${kept} of the file's rows cannot be used as labels. They stay in it.`);
+  if (kept) tell(`${kept} of the file's rows cannot be used as labels. They stay in it, and those with no name are under Found calls.`);
   await found.refresh();
 } catch (error) {
   tell(error.message, true);

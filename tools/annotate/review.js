@@ -12,9 +12,12 @@ const [CLOSEST_SPAN, WIDEST_SPAN] = [1.5, 60]; // the view, in lengths of the ca
 
 const isAnimal = (source) => source && source.name.toLowerCase() !== BACKGROUND;
 
-// A call that nobody has named goes to the source that is chosen for drawing.
+let overruled = null; // the call for which the user has chosen a source
+
+// A call goes to the animal that it is named for, or else to the source that is chosen for drawing.
 function owner(call) {
-  if (call.name && call.name !== ANY_CALL && call.name !== "?") return call.name;
+  if (overruled === call) return labels.active.name;
+  if (call.name && call.name !== ANY_CALL) return labels.presentName(call.name);
   return [labels.active, ...labels.now.sources].find(isAnimal)?.name ?? ANY_CALL;
 }
 
@@ -57,9 +60,10 @@ function describe() {
   byId("review").hidden = !all.length;
   byId("accept").disabled = byId("reject").disabled = !current;
   byId("found-next").disabled = byId("found-previous").disabled = !undecided.length;
-  byId("find").textContent = searching ? "Stop searching" : found.searched ? "Search again" : "Find calls";
+  byId("find").textContent = searching ? "Stop searching" : progress >= 1 ? "Search again" : progress ? `Carry on from ${Math.floor(100 * progress)}%` : "Find calls";
 }
 
 found.addEventListener("change", describe);
+labels.addEventListener("choose", () => (overruled = found.current));
 
 export const review = { step, accept: () => decide(owner), reject: () => decide(() => BACKGROUND) };

@@ -1,6 +1,7 @@
 """Serves the page and one workspace: on loopback only, and only to whoever holds the token."""
 
 import json
+import re
 import secrets
 import socketserver
 import sys
@@ -19,7 +20,7 @@ _TYPES = {".js": "text/javascript; charset=utf-8", ".css": "text/css; charset=ut
 _FOLDER = Path(__file__).parent
 _ASSETS = {path.name: path for path in _FOLDER.iterdir() if path.suffix in _TYPES}
 _ACTIONS = {
-    "GET": ("recording", "status", "labels", "tile", "audio", "found"),
+    "GET": ("recording", "status", "labels", "tile", "audio", "found", "stem"),
     "POST": ("save", "preview", "separate", "cancel", "find"),
 }
 _HEADERS = {
@@ -62,12 +63,26 @@ class _Handler(BaseHTTPRequestHandler):
     def log_message(self, format: str, *args: Any) -> None:
         pass
 
-    def _send(self, status: int, kind: str, body: bytes) -> None:
+    def _begin(self, status: int, kind: str, length: int, **more: str) -> None:
         self.send_response(status)
-        for name, value in (_HEADERS | {"Content-Type": kind, "Content-Length": str(len(body))}).items():
+        for name, value in (_HEADERS | {"Content-Type": kind, "Content-Length": str(length)} | more).items():
             self.send_header(name, value)
         self.end_headers()
+
+    def _send(self, status: int, kind: str, body: bytes) -> None:
+        self._begin(status, kind, len(body))
         self.wfile.write(body)
+
+    def _send_file(self, path: Path) -> None:
+        """From any byte on, as a player needs in order to jump."""
+        if not path.is_file():
+            return self._refuse(404, f"{path} is gone.")
+        size, wanted = path.stat().st_size, re.fullmatch(r"bytes=(\d{1,15})-", self.headers.get("Range", ""))
+        first, more = min(int(wanted[1]), size - 1) if wanted else 0, {"Accept-Ranges": "bytes"}
+        more |= {"Content-Range": f"bytes {first}-{size - 1}/{size}"} if wanted else {}
+        with open(path, "rb") as file:
+            self._begin(206 if wanted else 200, "audio/wav", size - first, **more)
+            self.connection.sendfile(file, first)
 
     def _refuse(self, status: int, message: str) -> None:
         self._send(status, "text/plain; charset=utf-8", message.encode(errors="replace"))
@@ -113,7 +128,9 @@ class _Handler(BaseHTTPRequestHandler):
         except Exception:  # or the page would take the server for gone
             self._refuse(500, "an internal error; the terminal has the details")
             raise
-        if isinstance(result, bytes):
+        if isinstance(result, Path):
+            self._send_file(result)
+        elif isinstance(result, bytes):
             self._send(200, "application/octet-stream", result)
         else:
             self._send(200, "application/json", json.dumps(result).encode())

@@ -1,5 +1,6 @@
 // The list of sources, the stems to listen to, and the selected label's figures. Names are only ever text.
 
+import { recording } from "./api.js";
 import { labels } from "./labels.js";
 import { player } from "./player.js";
 import { clock, view } from "./view.js";
@@ -15,7 +16,7 @@ function element(tag, properties, colour) {
 
 function newRow({ id, colour }) {
   const row = element("li", {}, colour);
-  const name = element("input", { maxLength: 100, spellcheck: false, ariaLabel: "Source's name", title: "Click again to rename" });
+  const name = element("input", { maxLength: 100, spellcheck: false, ariaLabel: "Source's name", title: "Click again to rename; another source's name merges the two" });
   const remove = element("button", { className: "remove plain", textContent: "×", title: "Remove this source and its labels" });
   row.append(element("button", { className: "chip", title: "Draw this source" }), name, element("span", { className: "quiet" }), remove);
   row.onclick = (event) => (event.target === remove ? labels.removeSource(id) : labels.activate(labels.source(id)));
@@ -51,11 +52,12 @@ function showSources() {
     const [chip, name, count] = wanted[n].children;
     wanted[n].classList.toggle("active", source === labels.active);
     chip.textContent = n + 1;
-    name.readOnly = source !== labels.active;
+    name.readOnly = recording.fixedSources || source !== labels.active;
     if (document.activeElement !== name) name.value = source.name;
     count.textContent = labels.now.labels.filter((label) => label.source === source.id).length;
   });
   byId("add").disabled = labels.full;
+  byId("add").hidden = recording.fixedSources;
 }
 
 export function addSource() {
@@ -72,8 +74,21 @@ export function listenTo(solo, changes = {}) {
   const { sources = [], colours = [] } = view.preview ?? {};
   const button = (textContent, colour, stem) =>
     element("button", { textContent, ariaPressed: String(stem === solo), onclick: () => listenTo(stem) }, colour);
+  const hadFocus = byId("stems").contains(document.activeElement);
   byId("stems").replaceChildren(button("Mixture", "#e4e9f2", null), ...sources.map((name, n) => button(name, colours[n], n)));
+  if (hadFocus) byId("stems").querySelector("[aria-pressed=true]").focus();
   showPreviewNote();
+}
+
+// The files that Separate all wrote, each to hear and to save.
+export function showResult({ folder, files }) {
+  byId("result").hidden = !files.length;
+  byId("result-folder").textContent = folder;
+  byId("result-files").replaceChildren(...files.flatMap((name, number) => {
+    const address = new URL(`stem?number=${number}&at=${Date.now()}`, import.meta.url).href;
+    const audio = element("audio", { controls: true, preload: "metadata", src: address, ariaLabel: name });
+    return [element("a", { href: address, download: name, textContent: `Save ${name}` }), audio];
+  }));
 }
 
 function showPreviewNote() {

@@ -1,7 +1,7 @@
 """Separate all: `unbraid separate` on a thread, with progress for the page."""
 
 import threading
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -28,8 +28,10 @@ class WholeRun:
         self._thread: threading.Thread | None = None
         self._set("idle")
 
-    def _set(self, state: str, progress: float = 0.0, message: str = "") -> None:
+    def _set(self, state: str, progress: float = 0.0, message: str = "", files: Sequence[Path] = ()) -> None:
+        self.files = list(files)
         self.status = {"state": state, "progress": progress, "message": message}
+        self.status |= {"folder": str(self.folder.absolute()), "files": [file.name for file in files]}
 
     def start(self, job: Mapping[str, Any], seconds: float, *, replace: bool) -> None:
         """Stems from before this page was opened are replaced only if the user says so."""
@@ -51,13 +53,10 @@ class WholeRun:
             self._set("running", min(done / (total or seconds), 1.0))
 
         try:
-            message = summary(
-                separate_recording(
-                    self._recording, self.folder, Request(job, force=True, files=self._files), progress
-                )
-            )
-            say(message)
-            self._set("done", 1.0, message)
+            request = Request(job, force=True, files=self._files)
+            outcome = separate_recording(self._recording, self.folder, request, progress)
+            say(message := summary(outcome))
+            self._set("done", 1.0, message, outcome.files)
         except _Cancelled:
             self._set("cancelled")
         except (UnbraidError, OSError, MemoryError) as fault:

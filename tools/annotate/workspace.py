@@ -17,12 +17,14 @@ from ...stream.errors import InputError, UnbraidError
 from ...stream.files.audio.reader import Reader, open_audio
 from ...stream.files.audio.wav import WavWriter
 from ...stream.label import Label
+from ...stream.names import find_source
 from ..terminal.file_plan import FilePlan
 from ..terminal.progress import Progress, say
 from . import spectrogram
 from .document import Document
 from .found_calls import FoundCalls
 from .preview import Preview, longest_preview, separate_view
+from .review_file import ReviewFile
 from .spectrogram import COLUMNS, Overview, as_tile, read_columns, usual_window
 from .whole_run import WholeRun
 
@@ -51,14 +53,25 @@ def _seekable(path: Path, stack: ExitStack) -> Reader:
     return reader
 
 
-def _given_sources(job: Mapping[str, Any], labelled: bool = False) -> list[str]:
-    """The sources that a preset, config or example names before any label does."""
+def _choice(job: Mapping[str, Any]) -> dict[str, Any]:
+    """The keywords of `resolve`, with the preset that labels would bring."""
     choice = {key: value for key, value in job.items() if key != "examples"}
     entries = read_config(job["config"]) if job.get("config") else {}
     preset = job.get("preset") or (entries["preset"].value if "preset" in entries else "labels")
-    choice["preset"] = preset
-    resolved = resolve(**choice)
-    if preset.lower() in ("labels", "examples") and not resolved.engine.sources:
+    return choice | {"preset": preset}
+
+
+def _has_fixed_sources(job: Mapping[str, Any]) -> bool:
+    """Whether a label can only name one of the preset's own."""
+    engine = resolve(**(choice := _choice(job))).engine
+    is_open = choice["preset"].lower() in ("labels", "examples") and not engine.sources
+    return not (is_open or engine.placeholder or engine.numbered)
+
+
+def _given_sources(job: Mapping[str, Any], labelled: bool = False) -> list[str]:
+    """The sources that a preset, config or example names before any label does."""
+    resolved = resolve(**(choice := _choice(job)))
+    if choice["preset"].lower() in ("labels", "examples") and not resolved.engine.sources:
         return list(job.get("examples") or ())
     if resolved.engine.placeholder:
         resolved = resolve(**choice, example_names=list(job.get("examples") or ()))
@@ -83,7 +96,10 @@ class Workspace:
         self._rate = self._reader.samplerate
         self._overview = Overview(self._reader.blocks, self._rate, self._reader.expected or 1)
         self._whole = WholeRun(recording, folder, FilePlan([recording, labels], job), force=force)
-        self._found = FoundCalls(self._reader, job)
+        self._review = ReviewFile(self.document.path)
+        self._found = FoundCalls(self._reader, job, self._review)
+        self._found.offer((label, "") for label in self.document.unnamed)
+        self._is_fixed = _has_fixed_sources(job)
         self._previewing, self._closing = threading.Lock(), threading.Event()
         self._preview: tuple[int, Preview] | None = None
         self._scanner = threading.Thread(target=self._scan, daemon=True)
@@ -123,6 +139,7 @@ class Workspace:
             "channels": self._reader.channels,
             "labelFile": self.document.path.name,
             "givenSources": _given_sources(self._job, bool(self.document.sources)),
+            "fixedSources": self._is_fixed,
             "longestPreview": longest_preview(self._reader),
             "tile": {
                 "columns": COLUMNS,
@@ -137,10 +154,28 @@ class Workspace:
         return {"scanned": self._overview.progress, "duration": self._seconds, "run": self._whole.status}
 
     def labels(self, _: Mapping[str, Any]) -> dict[str, Any]:
-        return self.document.describe()
+        return self.document.describe() | {
+            "order": self._review.kept["sources"],
+            "renamed": self._review.kept["renamed"],
+        }
 
     def save(self, fields: Mapping[str, Any]) -> dict[str, Any]:
-        return {"revision": self.document.save(*map(fields.get, ("revision", "sources", "labels")))}
+        sources, renamed = fields.get("sources"), fields.get("renamed", {})
+        if not (
+            isinstance(renamed, dict) and all(isinstance(name, str) and name for name in renamed.values())
+        ):
+            raise InputError("these are not names")
+        for name in sources if self._is_fixed and isinstance(sources, list) else ():
+            if name not in self.document.known_names:
+                find_source(str(name), self._given, "this preset")
+        revision = self.document.save(fields.get("revision"), sources, fields.get("labels"))
+        self._review.keep(sources=self.document.sources, renamed=renamed)
+        return {"revision": revision}
+
+    def stem(self, fields: Mapping[str, Any]) -> Path:
+        """One of the files that Separate all wrote."""
+        files = self._whole.files
+        return files[int(_number(fields, "number", 0, len(files) - 1))]
 
     def _previewed(self, fields: Mapping[str, Any]) -> Preview:
         latest = self._preview

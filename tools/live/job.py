@@ -39,7 +39,9 @@ def live_separator(
     recording: str | None = None,
 ) -> Engine:
     """`keywords` are `Separator`'s. A source to learn counts as one with an example."""
-    choice = {key: keywords.get(key) for key in ("preset", "config", "settings", "sources", "latency_ms")}
+    choice: dict[str, Any] = {
+        key: keywords.get(key) for key in ("preset", "config", "settings", "sources", "latency_ms")
+    }
     examples = keywords.get("examples") or {}
     labels = LabelTable(keywords["labels"]).labels(samplerate, recording) if keywords.get("labels") else []
     taught, labelled = (

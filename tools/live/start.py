@@ -78,7 +78,7 @@ def listen(args: argparse.Namespace) -> None:
         names = [*separator.sources, *["remix"] * bool(loudness)]
         paths = stem_paths(args.record, names, force=args.force) if args.record else []
         files = FilePlan([args.input] * from_file, keywords)
-        for path in [*paths, *saved.values()]:
+        for path in [*map(str, paths), *saved.values()]:
             files.write(path)
         speakers = _loudspeakers(args, rate, channels)
         profiles.check(separator, saved, lambda _: args.force)

@@ -4,9 +4,12 @@ import csv
 
 import numpy as np
 import pytest
-from insides import context_of, read_labels
-from unbraid.stream import InputError, Label, Separator
-from unbraid.stream.detection.calls import CallOutliner
+import soundfile
+from insides import read_labels
+from unbraid.stream import InputError
+from unbraid.stream.detection.calls import CallDetector
+from unbraid.stream.files.audio.reader import open_audio
+from unbraid.stream.separator import new_engine
 from unbraid.tools.separate.outputs.selections import Part, SelectionTable, join_tables
 
 RATE = 16000
@@ -26,32 +29,34 @@ STEMS = {
 
 
 @pytest.fixture
-def context():
-    return context_of(Separator(RATE, preset="field", labels=[Label(0, 1, "=owl")]))
+def engine():
+    return new_engine(RATE, 1, "field", settings={"sources": list(STEMS), "placeholder": "=owl"})
 
 
 def part(start, stop):
     return {name: stem[start:stop] for name, stem in STEMS.items()}
 
 
-def test_each_call_gets_its_times_band_and_strength_whatever_the_blocks(context):
+def test_each_call_gets_its_times_band_and_strength_whatever_the_blocks(engine):
     lists = []
     for size in (len(TIME), 777):
-        outliner = CallOutliner(context, start=100)
-        lists.append([call for n in range(0, len(TIME), size) for call in outliner.add(part(n, n + size))])
-        lists[-1] += outliner.finish()
+        detector = CallDetector(engine, start=100)
+        lists.append([call for n in range(0, len(TIME), size) for call in detector.add(part(n, n + size))])
+        lists[-1] += detector.finish()
     assert lists[0] == lists[1]
-    boxes = np.array([(*label[:2], *label[3:]) for label, _ in lists[0]])
+    boxes = np.array([(*call[:2], *call[3:5]) for call in lists[0]])
     np.testing.assert_allclose(boxes[:, :2], [(101, 104), (102, 102.5), (107, 108)], atol=0.05)
-    np.testing.assert_allclose(boxes[:, 2:], [(400, 800), (5000, 5000), (400, 400)], atol=70)
+    np.testing.assert_allclose(boxes[:, 2:], [(400, 800), (5000, 5000), (400, 400)], atol=170)
+    np.testing.assert_allclose([call.peak for call in lists[0]], [400, 5000, 400], atol=30)
     assert lists[0][0].strength > lists[0][2].strength + 6 > 20
 
 
-def test_a_table_resumes_exactly_and_joins_others(context, tmp_path):
+def test_a_table_resumes_exactly_and_joins_others(engine, tmp_path):
     def table(name):
         (tmp_path / name).mkdir(exist_ok=True)
-        (tmp_path / f"{name}.wav").touch()
-        return SelectionTable(tmp_path / name, context, str(tmp_path / f"{name}.wav"))
+        soundfile.write(tmp_path / f"{name}.wav", TIME[:9], RATE)
+        with open_audio(tmp_path / f"{name}.wav") as reader:
+            return SelectionTable(tmp_path / name, engine, reader)
 
     dusk, dawn = table("dusk"), table("dawn")
     dusk.add(STEMS)

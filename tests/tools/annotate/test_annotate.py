@@ -7,7 +7,7 @@ import signal
 import subprocess
 import sys
 import threading
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, contextmanager
 
 import numpy as np
 import pytest
@@ -329,3 +329,75 @@ def test_replace_removes_a_renamed_sources_old_stem(recording, tmp_path):
             workspace.separate({"replace": True})
             workspace._whole._thread.join()
     assert sorted(path.name for path in (tmp_path / "out").glob("*.wav")) == ["rest.wav", "robin.wav"]
+
+
+@contextmanager
+def opened(page, recording, job=None):
+    labels = recording.with_suffix(".labels.txt")
+    with (
+        closing(Workspace(recording, labels, recording.parent / "stems", job or {})) as workspace,
+        Server(workspace) as server,
+    ):
+        threading.Thread(target=server.serve_forever, args=(0.01,)).start()
+        try:
+            page.set_viewport_size({"width": 1280, "height": 590})
+            page.goto(server.url)
+            page.wait_for_selector("#saved[data-state]")
+            yield labels
+        finally:
+            server.shutdown()
+
+
+def rename(page, number, name):
+    page.keyboard.press(str(number))
+    page.locator("#sources input").nth(number - 1).fill(name)
+    page.keyboard.press("Enter")
+    page.wait_for_selector("#saved[data-state=saved]")
+
+
+def test_a_review_survives_a_restart(page, tmp_path):
+    notes = np.sin(2 * np.pi * 2000 * TIME) * (TIME % 1.5 > 1.2) + np.random.default_rng(0).normal(
+        0, 0.01, len(TIME)
+    )
+    soundfile.write(recording := tmp_path / "dawn.wav", 0.2 * notes, RATE)
+    recording.with_suffix(".labels.txt").write_text("1.2\t1.5\twren\n0.1\t0.3\t?\n0\t0\tzebra finch\n")
+    with opened(page, recording) as labels:
+        page.click("#find")
+        page.wait_for_function("() => document.getElementById('find').textContent == 'Search again'")
+        assert "4 of 5 undecided" in page.inner_text("#found-note")
+        page.keyboard.type("j2a")  # the unnamed row
+        assert "as wren" in page.inner_text("#found-note")
+        page.keyboard.type("2a")  # against its name
+        rename(page, 1, "robin")
+        assert sorted(line.split("\t")[2] for line in labels.read_text().splitlines() if line[0] != "\\") == [
+            "robin", "zebra finch", "zebra finch",
+        ]  # fmt: skip
+    with opened(page, recording):
+        page.wait_for_selector("#review:not([hidden])")
+        assert "2 of 5 undecided" in page.inner_text("#found-note")
+        assert [name.input_value() for name in page.locator("#sources input").all()] == [
+            "robin",
+            "zebra finch",
+        ]
+        page.keyboard.press("j")
+        assert "as robin" in page.inner_text("#found-note")
+        rename(page, 2, "robin")
+        assert {label.source for label in read_labels(labels)} == {"robin"}
+
+
+def test_a_preset_needs_no_box_and_its_whole_result_can_be_heard_and_saved(page, recording, tmp_path):
+    with opened(page, recording, {"preset": "denoise"}) as labels:
+        assert page.is_hidden("#add") and page.inner_text("#hint").startswith("Press Preview")
+        page.focus("#preview")
+        page.keyboard.press("Enter")
+        page.wait_for_selector("#stems button:text('voice')")
+        assert page.evaluate("document.activeElement.id") == "preview"
+        page.keyboard.press("c")
+        page.wait_for_selector("#saved[data-state=saved]:text('Saved to')")
+        assert [label.source for label in read_labels(labels)] == ["voice"]
+        page.click("#separate")
+        page.wait_for_function("() => document.querySelector('audio')?.duration == 6")
+        with page.expect_download() as download:
+            page.click("text=Save voice.wav")
+        assert download.value.path().read_bytes() == (tmp_path / "stems/voice.wav").read_bytes()
+        page.screenshot(path="/tmp/page.png")
