@@ -6,7 +6,7 @@ window: 0.064
 detail: 8000
 nmf:
   atoms: 1
-  floor: 1e-3
+  floor: 1e-2
   passes: 8
   replay: 3
   batch: 0.06

@@ -1,3 +1,4 @@
+import os
 import shutil
 from contextlib import closing
 from pathlib import Path
@@ -30,9 +31,10 @@ def no_fall_back_to_the_jit():
 
 @pytest.fixture(scope="session")
 def shared():
-    folder = Path(__file__).resolve().parents[2] / "shared"
+    """The folder whose `audio` is the one that `unbraid bench quality` takes."""
+    folder = Path(os.environ.get("UNBRAID_RECORDINGS") or Path(__file__).resolve().parents[2] / "shared")
     if not (folder / "audio").is_dir():
-        pytest.skip("the recordings in ../shared are absent")
+        pytest.skip("the recordings are absent; UNBRAID_RECORDINGS names their folder")
     return folder
 
 

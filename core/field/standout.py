@@ -186,7 +186,7 @@ def _open_gates(cues: F2, weights: F2, favour: F1, work: F2, share: F1) -> None:
     shut[:] = 1
     for gate in range(len(weights)):
         for f in range(len(share)):
-            odds[f] = favour[f] if gate else np.float32(0.5) * favour[f]
+            odds[f] = favour[f] if gate else np.float32(0)
         for n in range(len(cues)):
             cue, weight = cues[n], weights[gate, n]
             for f in range(len(share) if weight else 0):

@@ -89,7 +89,7 @@ def expect_remainder(powers: F2, rate: float, leaks: F1) -> float:
             leaks[f] = min(max(leaks[f] * step, np.float32(1e-4)), np.float32(1))
         powers[EXPECTED, f] = leaks[f] * tail
         clear += max(error - np.float32(18) * powers[EXPECTED, f], np.float32(0))
-        total += error + np.float32(0.01) * tail
+        total += error + np.float32(0.02) * tail
     return float(clear / total)
 
 

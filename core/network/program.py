@@ -206,6 +206,14 @@ class _Writer:
         return features, self.places[layers[-1].name, False]
 
 
+def at_rest(program: Program, lanes: int) -> Program:
+    """Another stream's program. It shares the matrices, and has its own outputs and memories."""
+    values = aligned(program.values.shape)
+    values[:] = program.values
+    running, past = (aligned((lanes, *part.shape[1:])) for part in (program.running, program.past))
+    return program._replace(values=values, running=running, past=past)
+
+
 def assemble(
     network: Architecture, weights: Mapping[str, np.ndarray], *, sharp: float, ahead: int, lanes: int = 1
 ) -> Program:

@@ -124,7 +124,10 @@ class BatchNmf:
         """One multiplicative update of the activations, then one of the atoms."""
         flat = self.problem.beta == 1 and not len(self.problem.weights)
         sums = np.zeros((2 * learn, *self.w.shape), np.float32)
-        _sweep(self.problem, self.h, self.w, np.ascontiguousarray(self.w.transpose(0, 2, 1)), flat, sums)
+        across = np.ascontiguousarray(self.w.transpose(0, 2, 1))
+        if self.problem.beta < 0:  # it would weigh the faint padding most
+            across[:, self.bands :] = 0
+        _sweep(self.problem, self.h, self.w, across, flat, sums)
         for h, w, up, down in zip(self.h, self.w, *sums, strict=True) if learn else ():
             w *= (up + _TINY) / ((h.sum(axis=0)[:, None] if flat else down) + _TINY)
             np.maximum(w, _TINY, out=w)

@@ -62,6 +62,7 @@ class Work(NamedTuple):
     up: F2
     down: F2
     v: F1  # the frame itself
+    bands: int  # without the padding
 
 
 @kernel
@@ -89,13 +90,15 @@ def damped(ratio: np.float32, beta: float) -> np.float32:
 @kernel
 def _gradients(hinted: bool, beta: float, work: Work) -> None:
     """Fill `up` and `down` for the mixture, and with hints also for each source."""
-    parts, targets, weights, up, down, v = work
+    parts, targets, weights, up, down, v, bands = work
     sources, total = len(parts) - 1, parts[len(parts) - 1]
     total[:] = 0
     for g in range(sources):
         for f in range(len(v)):
             total[f] += parts[g, f]
     gradient_parts(v, total, beta, up[sources], down[sources])
+    if beta < 0:  # it would weigh the faint padding most
+        up[sources, bands:], down[sources, bands:] = 0, 0
     for g in range(sources if hinted else 0):
         gradient_parts(targets[g], parts[g], beta, up[g], down[g])
         for f in range(len(v)):
@@ -352,7 +355,7 @@ class OnlineNmf:
         self.statistics = aligned((3, sources * slots, width))
         self.clock = np.zeros(2)
         parts, targets, weights, up, down = aligned((5, sources + 1, width))
-        self._work = Work(parts, targets, weights, up, down, aligned((width,)))
+        self._work = Work(parts, targets, weights, up, down, aligned((width,)), bands)
 
     def place(self, source: int, first: int, atoms: np.ndarray, status: int, frames: float = 0.0) -> None:
         """Put `atoms` (count, bands) in a source's slots from `first` on, worth `frames` of evidence each."""

@@ -4,7 +4,7 @@ import dataclasses
 import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -21,11 +21,13 @@ if TYPE_CHECKING:
 CONFIGS = Path(__file__).parents[2] / "configs"
 
 
+@cache
 def preset_names() -> list[str]:
     return sorted(path.stem for path in CONFIGS.glob("*.yaml"))
 
 
-def read_preset(name: str) -> dict[str, Entry]:
+@cache
+def read_preset(name: str) -> Mapping[str, Entry]:
     path = CONFIGS / f"{name}.yaml"
     return parse_config(path.read_text(encoding="utf-8"), path)
 
@@ -34,6 +36,7 @@ def settings_class(section: str) -> Any:
     return registry.load(section).Settings if section else EngineSettings
 
 
+@cache
 def section_keys(section: str) -> dict[str, dataclasses.Field[Any]]:
     prefix = f"{section}." if section else ""
     return {prefix + field.name: field for field in dataclasses.fields(settings_class(section))}

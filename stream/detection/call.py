@@ -21,12 +21,8 @@ class Call(NamedTuple):
     first: float  # the frequency at which that partial begins
     last: float  # and ends
     strength: float  # over the background, dB
+    slope: float  # of that partial, Hz a second
     confidence: float  # that it is the likeliest named animal's, from 0 to 1
-
-    @property
-    def slope(self) -> float:
-        """Hz a second."""
-        return (self.last - self.first) / (self.end - self.start)
 
 
 def shape_of(call: Call, time_scale: float) -> np.ndarray:

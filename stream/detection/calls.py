@@ -21,7 +21,7 @@ _WINDOW_SECONDS, _DETAIL_HZ = 0.016, 2000.0
 _SHORTEST, _LONGEST, _QUIET, _EVERY = 512, 3072, 100, 128  # hops: of a stretch, of its end, between looks
 _SAMPLED, _SAMPLES = 8, 256  # the background is judged from one hop in so many, and from so many
 _MARGINS = 0.007, 0.013  # seconds before and after a call
-_LEFT_OUT = 0.005  # of a call's energy, below its box and above it
+_LEFT_OUT = 0.01  # of a call's energy, below its box and above it
 
 
 @dataclass(frozen=True)
@@ -147,7 +147,7 @@ class CallDetector(Stateful):
         samples = self._samples[: max(self._sampled, 1)]
         floors = _floor(samples[:, 1:])
         if self._is_field:  # a chorus that is taken for calls is still the background
-            floors = np.maximum(floors, np.sort(samples[:, 0], axis=0)[len(samples) * 3 // 10])
+            floors = np.clip(np.sort(samples[:, 0], axis=0)[len(samples) * 3 // 10], floors, 16 * floors)
         least = 0.01 * np.sort(floors)[..., floors.shape[-1] * 6 // 10, None] + 1e-7 * floors.max()
         return np.maximum(floors, least + np.float32(1e-9) * self._power[: self._held].max(initial=1e-20))
 
@@ -189,10 +189,13 @@ class CallDetector(Stateful):
         start, end = (self._start + np.clip(times, 0, self._frames / grid.samplerate)).tolist()
         sums = np.cumsum(energy.sum(axis=0))
         bands = np.searchsorted(sums, np.array([_LEFT_OUT, 1 - _LEFT_OUT]) * sums[-1]) + np.array([0, 1])
+        bands += np.array([1, -1]) * (bands[1] - bands[0] > 3)  # smoothing has widened it
         low, high = np.clip((grid.edges[bands] - 0.5) * grid.bin_hz, 0, grid.samplerate / 2).tolist()
         hop, band = divmod(int(cells.argmax()), grid.bands)
         notes.follow_ridge(cells, grid.band_hz, hop, band, contour := np.zeros(len(cells), np.float32))
-        ends = contour[contour > 0][[0, -1]].tolist() if contour.any() else [0.0, 0.0]
+        along = np.flatnonzero(contour)[[0, -1]] if contour.any() else np.zeros(2, int)
+        begins, ends = contour[along].tolist()
+        slope = (ends - begins) / (max(int(along[1] - along[0]), 1) * grid.hop_seconds)
         heights = (ratios * (cells > 0)[:, None]).max(axis=(0, 2))
         source, confidence = self._sources[view], 1.0
         if self._blind:
@@ -202,18 +205,8 @@ class CallDetector(Stateful):
             confidence = float(votes[:-1].max() / votes.sum())
             source = self._sources[votes[:-1].argmax()]
         strength = min(10 * float(np.log10(heights.max() + 1)), 99.0)
-        return Call(
-            start,
-            end,
-            source,
-            low,
-            high,
-            int(heights.argmax()) + 1,
-            float(contour[hop]),
-            *ends,
-            strength,
-            confidence,
-        )  # type: ignore[call-arg]
+        channel, peak = int(heights.argmax()) + 1, float(contour[hop])
+        return Call(start, end, source, low, high, channel, peak, begins, ends, strength, slope, confidence)
 
     def _call(self, row: np.ndarray) -> Call:
         call = Call(*row.tolist())

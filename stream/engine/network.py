@@ -10,7 +10,7 @@ from ...core.network import layers
 from ...core.network.architecture import FEATURES_INPUT
 from ...core.network.cells import STEP_SECONDS, sharpness
 from ...core.network.features import FeatureState, extract
-from ...core.network.program import assemble
+from ...core.network.program import assemble, at_rest
 from ...core.signal import downmix, fft, stft
 from ..errors import GridError
 from ..files.stored.guide import Weights
@@ -77,9 +77,9 @@ class RunningNetwork(Stateful):
         self.cross = np.zeros((grid.channels, min(cells.bins, length // 2 + 1)), np.complex64)
         self.keep = math.exp(-step / grid.samplerate / _ALIGNMENT_SECONDS)
         ahead = self.delay * self.split // lanes
-        program = assemble(
-            network, weights.arrays, sharp=sharpness(length, synthesis), ahead=ahead, lanes=lanes * copies
-        )
+        if (mode := (sharpness(length, synthesis), ahead)) not in weights.programs:
+            weights.programs[mode] = assemble(network, weights.arrays, sharp=mode[0], ahead=ahead, lanes=0)
+        program = at_rest(weights.programs[mode], lanes * copies)
         self.running, self.past, self.steps = program.running, program.past, 0
         self.programs = [program._replace(running=self.running[rows], past=self.past[rows]) for rows in own]
         self.unconditioned = [each._replace(operations=each.unconditioned) for each in self.programs]

@@ -8,7 +8,8 @@ from .mastering import MOST_GAIN, Master
 
 _KEPT, _MEMORY = 150, 300  # readings of the meter: for the leveller, and the time constant of the loudness
 _QUIETEST, _GATE = -58.0, 14.0  # LUFS, and dB under the running loudness: not counted
-_RISE, _FALL = 3.0, 12.0  # dB for each reading
+_MOST_TRIM = 3.0  # dB
+_RISE, _FALL = 5.0, 12.0  # dB for each reading
 
 
 class _Gain:
@@ -19,14 +20,14 @@ class _Gain:
         self._readings = np.zeros(0)
         self._power, self._counted = 0.0, 0
         self._from = self._to = 0.0  # dB
-        self._since = 0  # frames
+        self._since, self.trim = 0, 0.0  # frames; and dB that are added to the target
 
     @property
     def loudness(self) -> float:
         return float(10 * np.log10(self._power + 1e-30))
 
     def wanted(self, readings: np.ndarray) -> float:
-        return min(self._target - self.loudness, MOST_GAIN)
+        return min(self._target + self.trim - self.loudness, MOST_GAIN)
 
     def _read(self, momentary: float) -> None:
         self._readings = np.append(self._readings[1 - _KEPT :], momentary)
@@ -62,7 +63,12 @@ class Follower:
     def __init__(self, master: Master) -> None:
         self.level = _VoiceGain(master)
         self._gain = _Gain(master) if master.loudness else None
-        self._limiter = master.limiter()
+        self._limiter, self._before, self._after = master.limiter(), _Gain(master), _Gain(master)
 
     def __call__(self, block: F2 | None) -> F2:
-        return self._limiter(self._gain(block) if self._gain and block is not None else block)
+        if not self._gain or block is None:
+            return self._limiter(block)
+        limited = self._limiter(louder := self._gain(block))
+        self._before(louder), self._after(limited)  # as meters: what the limiter takes is given back
+        self._gain.trim = min(max(self._before.loudness - self._after.loudness, 0.0), _MOST_TRIM)
+        return limited

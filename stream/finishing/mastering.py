@@ -15,7 +15,7 @@ Signal = Callable[[], Iterable[F2]]
 """Gives its blocks anew at each call."""
 
 MOST_GAIN = 40.0  # dB
-_NEAR_ENOUGH, _ATTEMPTS = 0.4, 5  # LU
+_NEAR_ENOUGH, _ATTEMPTS = 0.4, 7  # LU
 # In dB. A lossy codec raises peaks, and so does the way down from the limiter's sample rate.
 _TRUE_PEAK, _SAMPLE_PEAK, _LOSSY_MARGIN = -1.6, -0.05, 1.2
 
@@ -94,12 +94,15 @@ class Master:
         gain = self.gain_for(signal)
         if not gain:
             return write(self.limited(signal, 0))
-        for attempt in range(_ATTEMPTS):
+        before = None
+        for _ in range(_ATTEMPTS):
             meter = self.meter()
             write(_metered(self.limited(signal, gain), meter))
-            if (short := self.loudness - meter.integrated) < _NEAR_ENOUGH or gain >= MOST_GAIN:
+            short = self.loudness - meter.integrated
+            if abs(short) < _NEAR_ENOUGH or (gain >= MOST_GAIN and short > 0):
                 break
-            gain = min(gain + short * (1.3 + attempt), MOST_GAIN)
+            slope = (before[1] - short) / (gain - before[0]) if before else 0.8  # LU for each dB
+            before, gain = (gain, short), min(gain + short / min(max(slope, 0.25), 1), MOST_GAIN)
 
 
 def _metered(blocks: Iterable[F2], meter: "Meter") -> Iterator[F2]:

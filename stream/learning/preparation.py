@@ -22,6 +22,10 @@ def prepare(engine: Engine, excerpts: Excerpts | None, *, start: float = 0.0, pr
             model = registry.load(engine.job.engine.model)
             if hasattr(model, "learn_labels"):
                 model.learn_labels(pipeline, engine.labels, heard)
+            elif engine.masker.is_linear:
+                from .voices import learn_voices
+
+                learn_voices(pipeline, engine.labels, heard)
             else:
                 from .from_labels import learn_labels
 

@@ -3,19 +3,15 @@
 The guides only say what is speech. An example says whose voice it is.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ...core.compile.kernel import F2, F3
 from ..config.settings import setting
-from ..engine.framer import Excerpts, Framer, frames_of
 from ..engine.pipeline import Pipeline
 from ..engine.renderer import Renderer
 from ..engine.stage import Context, Hints, Model
-from ..label import Label
 
 COMPARES_CHANNELS = True
-_MOST_SECONDS = 60.0  # of one person's labels are heard
 
 
 @dataclass(frozen=True)
@@ -45,21 +41,3 @@ def renderer(context: Context, pipeline: Pipeline) -> Renderer:
     from ..filters.people import People
 
     return People(context, context.job.section("filter"), pipeline.known)
-
-
-def learn_labels(pipeline: Pipeline, labels: Sequence[Label], excerpts: Excerpts) -> None:
-    """A person's labelled stretches are their example."""
-    from ..learning.examples import fit_profile
-
-    grid, job = pipeline.context.grid, pipeline.context.job
-    for source, name in enumerate(job.sources[:-1]):
-        left, spans = _MOST_SECONDS, []
-        for label in labels:
-            if job.source_index(label.source) == source and left > 0:
-                spans.append((label.start, min(label.end, label.start + left)))
-                left -= label.end - label.start
-        if spans and not pipeline.known.has_example[source]:
-            blocks = (block for span in spans for block in excerpts(*span))
-            pipeline.teach(
-                source, fit_profile(frames_of(blocks, Framer(grid)), grid, job, f"what {name} labels")
-            )

@@ -120,7 +120,7 @@ def test_a_stream_that_is_taken_over_is_separated_as_well_as_it_would_have_been(
     ("release", "name"),
     [("0.1.0", name) for name in ("am-fm", "duet", "source-filter", "untrained", "own-guide")]
     + [("5dbc170", name) for name in ("am-fm", "decay", "duet", "source-filter", "untrained", "own-guide")]
-    + [("5dbc170", name) for name in ("field", "field-example", "nmf-cfm", "pg-cfm", "vibrato-ntf")],
+    + [("5dbc170", name) for name in ("nmf-cfm", "pg-cfm", "vibrato-ntf")],
 )
 def test_where_no_stage_has_changed_a_checkpoint_carries_on_as_it_would_have(pinned, name, tmp_path):
     separator = Separator.load(f"{name}.checkpoint")

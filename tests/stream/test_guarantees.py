@@ -15,6 +15,23 @@ RATE = 16000
 pytestmark = pytest.mark.parametrize("preset", preset_names())
 
 
+class SecondMicrophone:
+    """Gives a separator of two channels one, and a dead microphone."""
+
+    def __init__(self, separator):
+        self.separator = separator
+
+    def __getattr__(self, name):
+        return getattr(self.separator, name)
+
+    def process(self, block):
+        stems = self.separator.process(np.stack([block, np.zeros_like(block)], axis=1))
+        return {name: stem[:, 0] for name, stem in stems.items()}
+
+    def flush(self):
+        return {name: stem[:, 0] for name, stem in self.separator.flush().items()}
+
+
 def make(preset, rate=RATE, channels=1, **keywords):
     if preset in ("examples", "talker"):
         keywords |= {
@@ -23,6 +40,8 @@ def make(preset, rate=RATE, channels=1, **keywords):
         }
     if preset == "labels":
         keywords["labels"] = [Label(0.1, 0.5, "a", 300, 400), Label(0.6, 0.9, "b")]
+    if preset == "bleed" and channels == 1:
+        return SecondMicrophone(Separator(rate, 2, preset, **keywords))
     return Separator(rate, channels, preset, **keywords)
 
 
@@ -61,7 +80,7 @@ def test_cutting_into_blocks_changes_nothing(preset, latency_ms):
 
 
 def test_the_command_gives_what_the_separator_gives(preset, tmp_path):
-    audio = mixture(1.5)
+    audio = mixture(1.5, channels=(channels := 1 + (preset == "bleed")))
     soundfile.write(tmp_path / "mix.wav", audio, RATE, "FLOAT")
     words, examples = ["separate", str(tmp_path / "mix.wav"), "-o", str(tmp_path), "--preset", preset], {}
     if preset in ("examples", "labels", "talker"):
@@ -69,7 +88,7 @@ def test_the_command_gives_what_the_separator_gives(preset, tmp_path):
         soundfile.write(tmp_path / "voice.wav", duo(1.5, RATE)[0], RATE, "FLOAT")
         examples = {"voice": tmp_path / "voice.wav"}
     assert main([*words, *(f"--source={name}={path}" for name, path in examples.items())]) == 0
-    stems = run(Separator(RATE, 1, preset, examples=examples), audio)
+    stems = run(Separator(RATE, channels, preset, examples=examples), audio)
     assert same(stems, {name: soundfile.read(tmp_path / f"mix/{name}.wav", dtype="f4")[0] for name in stems})
 
 
@@ -80,7 +99,9 @@ def test_the_delay_fits_the_budget_or_is_refused(preset, budget):
         with pytest.raises(InputError, match=f"smallest that it can meet is {least:g} ms"):
             Separator(44100, 1, preset, latency_ms=budget)
     else:
-        assert 0 < Separator(44100, 1, preset, latency_ms=budget).latency <= budget * 44.1
+        assert (
+            0 < Separator(44100, 1 + (preset == "bleed"), preset, latency_ms=budget).latency <= budget * 44.1
+        )
 
 
 def test_a_power_of_two_scales_the_stems(preset):
@@ -127,6 +148,8 @@ def test_abuse_poisons_nothing(preset):
 
 
 def test_channels_share_one_mask_and_do_not_cancel(preset):
+    if preset == "bleed":
+        pytest.skip("its job is to tell its channels apart")
     audio = mixture(2.0)
     alike, opposed = (run(make(preset, channels=2), np.stack([audio, s * audio], axis=1)) for s in (1, -1))
     for name, stem in opposed.items():
@@ -135,7 +158,8 @@ def test_channels_share_one_mask_and_do_not_cancel(preset):
 
 
 def test_the_first_block_loads_every_kernel_that_the_job_can_reach(preset, monkeypatch):
-    separator, loaded, called = make(preset, channels=2, latency_ms=32), set(), set()
+    latency_ms = max(32, resolve(preset=preset).engine.least_latency)
+    separator, loaded, called = make(preset, channels=2, latency_ms=latency_ms), set(), set()
     load, call = Kernel.load, Kernel.__call__
     monkeypatch.setattr(Kernel, "load", lambda kernel: (loaded.add(kernel), load(kernel)))
     separator.process(np.zeros((16, 2), np.float32))

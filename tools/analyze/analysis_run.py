@@ -113,7 +113,7 @@ def _write(analyzer: Analyzer, reader: Reader, folder: Path, request: Request, p
 
 def analyze_file(reader: Reader, folder: Path, request: Request, progress: Progress) -> tuple[list[str], int]:
     """The names of the files written in `folder`, and the number of partials."""
-    analyzer = Analyzer(reader.samplerate, reader.channels, **request.with_table().keywords(reader))
+    analyzer = Analyzer(reader.samplerate, reader.channels, **request.with_table().own_job(reader))
     names, frames = _names(analyzer, request.plot), request.expected_frames(reader)
     progress.total = frames and frames / reader.samplerate
     with locked(folder):

@@ -74,7 +74,7 @@ export function listenTo(solo, changes = {}) {
   const { sources = [], colours = [] } = view.preview ?? {};
   const button = (textContent, colour, stem) =>
     element("button", { textContent, ariaPressed: String(stem === solo), onclick: () => listenTo(stem) }, colour);
-  const hadFocus = byId("stems").contains(document.activeElement);
+  const hadFocus = byId("stems").querySelector(":focus-visible");
   byId("stems").replaceChildren(button("Mixture", "#e4e9f2", null), ...sources.map((name, n) => button(name, colours[n], n)));
   if (hadFocus) byId("stems").querySelector("[aria-pressed=true]").focus();
   showPreviewNote();

@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import redirect_stderr
 from functools import partial
+from itertools import starmap
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,7 @@ from ...stream.separator import new_engine
 from ..cli import main
 from ..terminal.progress import say
 from .online_nmf import FLOOR, held_out_divergence, spectra
+from .room_peers import against_aec3, against_ilrma
 from .table import print_table
 from .timing import cpu_seconds, feed, side_by_side, speed
 from .whole_command import write
@@ -186,6 +188,8 @@ def _rows(audio: np.ndarray, rate: int) -> Iterator[list[object]]:
         _against_repet_sim,
         _against_scikit_learn,
         _against_bare_transform,
+        lambda *given: starmap(_row, against_ilrma(*given)),
+        lambda *given: starmap(_row, against_aec3(*given)),
     ):
         try:
             yield from compare(audio, rate)

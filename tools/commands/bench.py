@@ -16,6 +16,7 @@ _BENCHMARKS = {
     "scaling": ("scaling",),
     "long": ("long_run",),
     "peers": ("peers",),
+    "quality": ("quality",),
     "field": ("field",),
     "lost-speech": ("lost_speech",),
     "papers": (
@@ -27,6 +28,7 @@ EXAMPLES = """\
 unbraid bench
 unbraid bench start-up
 unbraid bench peers song.flac
+unbraid bench quality --audio recordings/
 unbraid bench papers --audio recordings/ -o plots/
 """
 
@@ -39,9 +41,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--audio",
         metavar="DIR",
         type=Path,
-        help="real recordings, in speech/, noise/, music/, solo/, vibrato/",
+        help="a folder of the real recordings that docs/figures.md describes",
     )
-    add("-o", "--output", metavar="DIR", type=Path, help="a folder for plots")
+    add("-o", "--output", metavar="DIR", type=Path, help="a folder for plots and results")
 
 
 def run(args: argparse.Namespace) -> int:

@@ -9,7 +9,6 @@ import warnings
 from pathlib import Path
 
 from ...stream.errors import InputError
-from ..separate.inputs import recordings
 from ..terminal.file_plan import FilePlan
 from ..terminal.job_flags import add_setting_flags, pairs
 from ..terminal.progress import Progress, clock, say
@@ -55,6 +54,7 @@ def run(args: argparse.Namespace) -> int:
     from ...stream.config.yaml_file import read_config
     from ...stream.files.atomic import check_writable
     from ...stream.learning.examples import hear_with_shipped_guides, learn_profile
+    from ..separate.inputs import recordings
 
     paths = [path for path, _ in recordings(args.audio)]
     settings = pairs(args.set, "--set", "KEY=VALUE")

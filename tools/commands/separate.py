@@ -96,7 +96,13 @@ def add_arguments(parser: argparse.ArgumentParser, preset: str = "") -> None:
 
     add = parser.add_argument_group("long runs").add_argument
     add("--resume", action="store_true", help="carry on where a run stopped, and skip what is finished")
-    add("--jobs", metavar="N", type=int, default=1, help="separate this many files at once")
+    add(
+        "--jobs",
+        metavar="N",
+        type=int,
+        default=1,
+        help="use this many cores: for several files, or for one long one",
+    )
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster, which shares our storage")
 
 

@@ -157,6 +157,7 @@ def separate_all(
     if request.result.table and not request.to:
         request = replace(request, selections=True)
     tasks = _tasks(inputs, output, request, scheduler)
+    request = replace(request, cores=max(jobs // len(tasks), 1))
     if "-" in inputs and (len(tasks) > 1 or scheduler):
         raise InputError("standard input cannot go with other inputs or with --scheduler")
     if len(tasks) > 1 and request.profiles:

@@ -104,10 +104,8 @@ class _Recording:
         reader, folder = self.reader, self.folder
         if not (self.resuming and folder.checkpoint.exists()):
             return None
-        if self.request.selections and self.record.version < VERSION:  # its rows were drawn by other rules
-            return None
         try:
-            run = StemRun.restore(folder, self.request, reader)
+            run = StemRun.restore(folder, self.request, reader, is_old=self.record.version < VERSION)
             if self._misread(run.read):
                 return None
             for name in run.names if self.record.version == 1 else ():

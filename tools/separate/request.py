@@ -58,6 +58,7 @@ class Request:
     clips: bool = False
     plot: bool = False
     profiles: Mapping[str, str] = field(default_factory=dict)
+    cores: int = 1  # for one long file
     force: bool = False
     resume: bool = False
     table: "LabelTable | None" = None  # the job's label file, read once for all recordings
@@ -213,12 +214,16 @@ class Request:
         ends = [end for end in (stop, reader.expected) if end is not None]
         return max(0, min(ends) - first) if ends else None
 
+    def own_job(self, reader: Reader) -> dict[str, Any]:
+        """`job`, with this recording's own labels in place of the file."""
+        if not self.table:
+            return dict(self.job)
+        labels = self.table.labels(reader.samplerate, None if reader.is_pipe else reader.name)
+        return {**self.job, "labels": labels}
+
     def keywords(self, reader: Reader) -> dict[str, Any]:
-        """Those of `new_engine`: `job`, with this recording's own labels in place of the file."""
-        keywords = {**self.job, "expansion": time_expansion(reader.metadata())}
-        if self.table:
-            keywords["labels"] = self.table.labels(reader.samplerate, None if reader.is_pipe else reader.name)
-        return keywords
+        """Those of `new_engine`."""
+        return self.own_job(reader) | {"expansion": time_expansion(reader.metadata())}
 
     def sent(self, reader: Reader, done: int = 0) -> Reference | None:
         """The reference, for a run that has already taken `done` frames."""

@@ -3,7 +3,7 @@
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,7 @@ from ...stream.files.audio.wav import WavWriter
 from ...stream.files.stored.archive import read_archive, write_archive
 from .outputs.folder import ACTIVITY, RTTM, StemFolder, staged
 from .outputs.record import LEVELLED, REMIX
+from .pieces import Pieces, can_be_cut
 from .request import Request
 
 CHECKPOINT_SECONDS = 5.0
@@ -61,7 +62,7 @@ class StemRun:
         )
 
     @classmethod
-    def restore(cls, folder: StemFolder, request: Request, reader: Reader) -> "StemRun":
+    def restore(cls, folder: StemFolder, request: Request, reader: Reader, *, is_old: bool) -> "StemRun":
         engine, extra = load_checkpoint(folder.checkpoint)
         run = cls(engine, folder, request, reader)
         try:
@@ -73,7 +74,11 @@ class StemRun:
             raise InputError(f"{folder.checkpoint}: not the checkpoint of this run")
         run.resumed = run.read
         for name, listener in run._listeners.items():
-            listener.restore(read_archive(*run._listener_archive(name), limits.MAX_CHECKPOINT_BYTES)[1])
+            if is_old and name == "selections":
+                for stems in _stems_again(engine, reader, request):
+                    listener.add(stems)
+            else:
+                listener.restore(read_archive(*run._listener_archive(name), limits.MAX_CHECKPOINT_BYTES)[1])
         return run
 
     def open_parts(self, reader: Reader, stack: ExitStack) -> None:
@@ -110,7 +115,26 @@ class StemRun:
             listener.add(stems)
 
     def run(self, reader: Reader, progress: Callable[[float], None]) -> None:
-        """To the end, with the parts on disk. If `progress` raises, a checkpoint is taken first."""
+        """To the end, with the parts on disk. If `progress` raises, there is a checkpoint to resume from."""
+        if can_be_cut(self.engine, self._request, reader, self.read):
+            self._run_in_pieces(reader, progress)
+        else:
+            self._run_in_turn(reader, progress)
+        self._write(self.engine.without_delay(self.engine.flush()))
+        self._conclude()
+
+    def _run_in_pieces(self, reader: Reader, progress: Callable[[float], None]) -> None:
+        began, pieces = time.monotonic(), Pieces(self.engine, self._request, reader, self._folder.path)
+        with closing(pieces(lambda frames: progress(frames / reader.samplerate))) as separated:
+            for self.engine, blocks in separated:
+                for block in blocks:
+                    early = max(self.engine.latency - self.read, 0)
+                    self._write(dict(zip(self.engine.sources, block[early:].swapaxes(0, 1), strict=True)))
+                    self.read += len(block)
+                self._checkpoint()
+        self.speed = (self.read - self.resumed) / reader.samplerate / (time.monotonic() - began)
+
+    def _run_in_turn(self, reader: Reader, progress: Callable[[float], None]) -> None:
         engine, (first, stop) = self.engine, self._request.span(reader.samplerate)
         sent = self._request.sent(reader, self.read)
         due = began = base = 0.0
@@ -135,8 +159,6 @@ class StemRun:
                     self._checkpoint()
                     due = now + max(CHECKPOINT_SECONDS, (time.monotonic() - now) / _CHECKPOINT_SHARE)
             exchange.wait()
-        self._write(engine.without_delay(engine.flush()))
-        self._conclude()
 
     def _conclude(self) -> None:
         for name, writer in zip(self._parts, self._writers, strict=True):
@@ -153,6 +175,18 @@ class StemRun:
                 from .outputs.rttm import write_rttm
 
                 write_rttm(staged(self._folder.extra(RTTM)), labels, self.engine.job, self._recording)
+
+
+def _stems_again(engine: Engine, reader: Reader, request: Request) -> Iterator[Stems]:
+    """Those that it has given so far. An earlier release's table has other rows, so it is drawn anew."""
+    from ...stream.learning.teaching import teach_again
+
+    teach_again(
+        again := Engine(engine.samplerate, engine.channels, engine.job, engine.labels, engine.latency), engine
+    )
+    request.prepare(again, reader)
+    first = request.span(reader.samplerate)[0]
+    return (again.without_delay(again.process(block)) for block in reader.blocks(first, first + engine.seen))
 
 
 def warn_of_clipping(samples: int, where: str) -> None:

@@ -8,6 +8,7 @@ from functools import cached_property, reduce
 from itertools import chain
 from pathlib import Path
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -31,7 +32,7 @@ def is_shipped(name: str) -> bool:
     return name.isalpha() and (SHIPPED / f"{name}.guide").is_file()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Weights:
     """Matrices are kept in half precision. `splits` group its sources for jobs that have fewer."""
 
@@ -40,6 +41,11 @@ class Weights:
     arrays: dict[str, np.ndarray]
     splits: tuple[Split, ...] = ()
     credit: str = ""
+
+    @cached_property
+    def programs(self) -> dict[Any, Any]:
+        """Those that were assembled from it, by their mode."""
+        return {}
 
     @classmethod
     def of(cls, meta: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> "Weights":
@@ -88,13 +94,23 @@ class Weights:
 
     @classmethod
     def load(cls, name: str) -> "Weights":
-        """`name` is a shipped guide's, or a path."""
-        path = SHIPPED / f"{name}.guide" if is_shipped(name) else Path(name)
+        """`name` is a shipped guide's, or a path. Streams that run at the same time share a shipped one."""
+        if not is_shipped(name):
+            return cls._read(Path(name))
+        if not (weights := _in_use.get(path := SHIPPED / f"{name}.guide")):
+            weights = _in_use[path] = cls._read(path)
+        return weights
+
+    @classmethod
+    def _read(cls, path: Path) -> "Weights":
         meta, arrays = read_archive(path, "guide", VERSION, limits.MAX_GUIDE_BYTES)
         try:
             return cls.of(meta, arrays)
         except (KeyError, TypeError, ValueError, IndexError, AttributeError):
             raise InputError(f"{path}: damaged, or not an Unbraid guide") from None
+
+
+_in_use: WeakValueDictionary[Path, Weights] = WeakValueDictionary()
 
 
 def add_own_networks(

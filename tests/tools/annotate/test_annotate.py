@@ -264,7 +264,7 @@ def test_the_page_from_first_box_to_stems(page, recording, tmp_path):
 
 def test_found_calls_are_stepped_through_and_become_labels(page, recording, tmp_path):
     file, table, faults = tmp_path / "yard.labels.txt", tmp_path / "found.csv", []
-    file.write_text("0.5\t0.5\tcheck this\n4.2\t4.4\t\n")
+    file.write_text("0.5\t0.5\tcheck this\n5.7\t5.9\t\n\\\t100\t200\n")
     rows = "".join(f"yard.wav,{start},{start + 1},1500,2500,CARW?,0.9\n" for start in (1, 3, 5))
     table.write_text(f"file,start,end,low,high,label,confidence\nother.wav,0,1,100,200,owl,0.5\n{rows}")
     page.on("pageerror", lambda fault: faults.append(fault))
@@ -272,7 +272,9 @@ def test_found_calls_are_stepped_through_and_become_labels(page, recording, tmp_
     def press(keys, undecided):
         for key in keys:
             page.keyboard.press(key)
-        page.wait_for_selector(f"#found-note:has-text('{undecided} of 3 undecided')")
+        page.wait_for_selector(
+            f"#found-note:has-text('{undecided + 1} of 4 undecided')"
+        )  # with the unnamed row
         page.wait_for_selector("#saved[data-state=saved]")
 
     with pytest.warns(UnbraidWarning):
@@ -293,7 +295,7 @@ def test_found_calls_are_stepped_through_and_become_labels(page, recording, tmp_
     with pytest.warns(UnbraidWarning):
         saved = Document(file, RATE)
     assert saved.labels == [Label(1, 2, "CARW?", 1500, 2500), Label(5, 6, "background", 1500, 2500)]
-    assert saved._passed_over == [Label(0.5, 0.5, "check this"), Label(4.2, 4.4, "")]
+    assert saved._passed_over == [Label(0.5, 0.5, "check this"), Label(5.7, 5.9, "", 100, 200)]
     assert starts[0] == pytest.approx(1, abs=0.1) and not faults
 
 

@@ -59,7 +59,7 @@ def test_evaluate_pairs_unnamed_stems_and_gathers_the_rest():
 
 
 def test_a_printed_preset_is_a_config_that_means_the_same(tmp_path):
-    assert [line.split()[0] for line in unbraid("presets").out.splitlines()[1:]] == preset_names()
+    assert sorted(re.findall(r"^  (\S+)", unbraid("presets").out, re.MULTILINE)) == preset_names()
     for name in preset_names():
         (tmp_path / "c.yaml").write_text(unbraid("presets", name).out, encoding="utf-8")
         assert resolve(config="c.yaml") == resolve(preset=name)

@@ -76,7 +76,7 @@ def test_a_result_never_clips(name):
 
 @pytest.mark.parametrize(("name", "target"), [("b.flac", -16), ("b.mp3", -11)])
 def test_loudness_and_true_peak_by_another_meter(name, target):
-    bursts = warble(8, 16000) * (0.01 + 0.1 * (np.arange(8 * 16000)[:, None] % 8000 < 600))
+    bursts = warble(8, 16000) * (0.05 + 0.5 * (np.arange(8 * 16000)[:, None] % 8000 < 600))
     soundfile.write("a.wav", bursts, 16000, "FLOAT")
     unbraid("lead", "a.wav", "--keep", "lead,rest", "--loudness", target, "--to", name)
     result = load(Path(name))

@@ -16,7 +16,7 @@ def test_treble_is_added_from_where_a_recording_ends(top):
     rng = np.random.default_rng(0)
     plain = hiss_below(top, rng)
     bright = plain.copy()
-    close_up.add_treble(rng, bright, FRAMING.hertz)
+    close_up.add_treble(rng, bright[None], FRAMING.hertz)
     below = FRAMING.hertz < 0.9 * top
     assert np.array_equal(bright[:, below], plain[:, below])
     levels = np.abs(bright).mean(axis=0)
