@@ -7,5 +7,6 @@ nmf        non-negative factorisations, online and in batch
 grouping   which partials belong to one source
 pitch      one or several pitches over time, and masks made from them
 field      calls against an outdoor background
+filter     linear filters between microphones, and against echo
 network    features and inference for the trained guides
 """

@@ -1,4 +1,5 @@
-"""Turns annotated Python functions into machine code.
+"""Turns annotated Python functions into machine code, which later runs load without numba: that saves
+over 100 MB of memory.
 
 `kernel` is the decorator. It reads a function's `signature`, names it by its `fingerprint`, and looks in the
 `store` for an `image` that suits one of this machine's `targets`, which the `loader` makes callable. What is

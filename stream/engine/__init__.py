@@ -7,10 +7,13 @@ stage, pipeline        the interface of guides and models, and the loop that run
 knowledge, profile     what is known about each source; the same for one source, with its file
 label_hints            the user's labels, as the last guide
 renderer, consistency  turn masks into audio
+fader                  gains that change without a click
+own_stages             guides and models from outside
 state, checkpoint      what each part must remember, and the file that holds it
 
 Stages share these:
 
 network, dictionary_features        fit a trained network to the stream, and show it the dictionaries
 sliding, partials, partial_window   windows of hops, and tracked partials
+peak_table                          their peaks, as a table
 """

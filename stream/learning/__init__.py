@@ -7,4 +7,6 @@ stand_in       a synthetic talker, for trial mixtures
 preparation    the passes over a file before it is separated
 from_labels    sources from a file's labelled stretches (Lefèvre 2012, chapter 4)
 line           the first split of those stretches
+voices         people's voices from their labels
+time_scale     the time scale that the rate or a profile suggests
 """

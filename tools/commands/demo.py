@@ -30,7 +30,7 @@ def run(args: argparse.Namespace) -> int:
 
     song, true, stems = args.output / _SONG, args.output / "true", args.output / "stems"
     page = args.output / "unbraid-demo.html"
-    if not song.exists() and (true.exists() or stems.exists()):
+    if not song.exists() and (true.exists() or stems.exists() or (args.output / "mixtures").exists()):
         raise InputError(f"{args.output} holds other work; choose another folder with -o")
     true.mkdir(parents=True, exist_ok=True)
     truths = synthesise()
@@ -54,5 +54,5 @@ def run(args: argparse.Namespace) -> int:
         )
         print(f"{after - before:.1f} dB")
     write_page(page, scenes(truths))
-    say(f"{page}: open it in a browser to see and hear this job and four more")
+    say(f"{page}: open it in a browser to see and hear this job and six more")
     return 0

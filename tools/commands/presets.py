@@ -26,6 +26,10 @@ EVERYDAY = (
     "examples",
     "labels",
 )
+_COMMON = (
+    "max_reduction", "latency", "masks", "time_scale", "field.sensitivity", "field.longest", "table.join",
+    "learned.channels", "learned.guide", "guides", "filter.effort", "result.gains",
+)  # fmt: skip
 _INTRODUCTION = """\
 # Settings
 
@@ -69,6 +73,9 @@ def settings_page() -> Iterator[str]:
     from ...stream.config.job import section_keys
 
     yield _INTRODUCTION
+    yield "\n## What people change most\n\n| Key | Meaning |\n|---|---|"
+    for key in _COMMON:
+        yield f"| `{key}` | {section_keys(key.rpartition('.')[0])[key].metadata['help']} |"
     for section in ("", *registry.SECTIONS):
         kind = " (guide)" if section in registry.GUIDES else " (model)" if section in registry.MODELS else ""
         yield f"\n## {f'`{section}`{kind}' if section else 'The engine'}\n"

@@ -13,6 +13,7 @@ import soundfile
 
 from ...stream import separate
 from ...stream.files.atomic import replacing
+from ...stream.files.audio.wav import WavWriter
 from ..evaluate.scores import si_sdr
 from ..separate.outputs import plots
 from .scenes import Scene
@@ -49,8 +50,12 @@ def _png(levels: np.ndarray, hue: str) -> str:
     return _address("image/png", b"\x89PNG\r\n\x1a\n" + b"".join(map(chunk, chunks, chunks.values())))
 
 
-def _section(scene: Scene) -> str:
+def _section(scene: Scene, folder: Path) -> str:
+    """It also writes the files that its command reads."""
     mixture = np.sum(list(scene.truths.values()), axis=0)
+    for name, sound in {scene.file: mixture, **(scene.examples or {})}.items():
+        with WavWriter(folder / f"{name}.wav", SAMPLERATE, 1) as writer:
+            writer.write(sound)
     stems = separate(mixture, SAMPLERATE, scene.preset, examples=scene.examples)
     tilt, loudest, tracks = plots.row_frequencies(SAMPLERATE)[:, None] / 1000, 0.0, []
     for (name, sound), hue in zip(
@@ -65,12 +70,14 @@ def _section(scene: Scene) -> str:
             f'<div><img alt="Spectrogram of {name}" src="{_png(plots.levels(power, loudest), hue)}"></div>'
             f'<audio src="{_mp3(sound)}"></audio></figure>'
         )
-    command = escape(f"unbraid separate mixture.wav {scene.flags}".strip())
+    command = escape(f"unbraid separate {folder.name}/{scene.file}.wav {scene.flags}".strip())
     heading = f"<h2>{escape(scene.title)}</h2><p>{escape(scene.story)} <code>{command}</code></p>"
     return "\n".join(["<section>", heading, *tracks, "</section>"])
 
 
 def write_page(path: Path, scenes: Iterable[Scene]) -> None:
-    page = _TEMPLATE.read_text(encoding="utf-8").replace("<!-- jobs -->", "\n".join(map(_section, scenes)))
+    (folder := path.with_name("mixtures")).mkdir(exist_ok=True)
+    sections = "\n".join(_section(scene, folder) for scene in scenes)
+    page = _TEMPLATE.read_text(encoding="utf-8").replace("<!-- jobs -->", sections)
     with replacing(path) as file:
         file.write(page.encode())

@@ -15,6 +15,7 @@ _SECONDS = 11
 
 
 class Scene(NamedTuple):
+    file: str  # the mixture's name
     title: str
     story: str
     flags: str  # of `unbraid separate`
@@ -33,7 +34,7 @@ def scenes(sung: Sounds) -> Iterator[Scene]:
     """`sung` is what `song.synthesise` gives."""
     random, frames = np.random.default_rng(1), len(sung["lead"])
     voice, guitar = _at(0, sung["lead"]), _at(0, sung["rest"])
-    yield Scene("A voice from its accompaniment", "A singer and a guitar.", "", "lead", sung)
+    yield Scene("song", "A voice from its accompaniment", "A singer and a guitar.", "", "lead", sung)
 
     drums, bass = _at(-2, song.drums(frames, random)), _at(-2, song.bass(frames))
     parts = {
@@ -43,20 +44,40 @@ def scenes(sung: Sounds) -> Iterator[Scene]:
         "other": guitar,
     }
     story = "The same song with a band, and a less steady singer: the first passes for an instrument."
-    yield Scene("A song in four stems", story, "--preset band", "band", parts)
+    yield Scene("band", "A song in four stems", story, "--preset band", "band", parts)
+
+    story, backing = "The same, without its singer.", drums + bass + guitar
+    parts = {"vocals": parts["vocals"], "instrumental": backing}
+    yield Scene("karaoke", "A song to sing to", story, "--preset karaoke", "karaoke", parts)
 
     room = sum(_at(-6, make(random, SAMPLERATE)) for make in (noises.hiss, noises.hum, noises.clatter))
     story, parts = (
         "The singer with hiss, hum and clatter.",
         {"voice": voice, "noise": _at(-3, np.asarray(room))},
     )
-    yield Scene("A voice from noise", story, "--preset denoise", "denoise", parts)
+    yield Scene("noisy", "A voice from noise", story, "--preset denoise", "denoise", parts)
+
+    story, parts = (
+        "The singer stands in for a host, over music and hiss.",
+        {"voice": voice, "music": _at(-8, backing)},
+    )
+    parts["noise"] = _at(-14, noises.hiss(random, SAMPLERATE))
+    yield Scene("episode", "An episode, with its music", story, "--preset podcast", "podcast", parts)
 
     story = "The guitar is named by an example: nine other seconds of it."
     example = {"guitar": sung["rest"][-9 * SAMPLERATE :]}
     parts = {"guitar": guitar, "rest": voice}
-    yield Scene("A source from an example", story, "--source guitar=guitar.wav", None, parts, example)
+    yield Scene(
+        "duo", "A source from an example", story, "--source guitar=mixtures/guitar.wav", None, parts, example
+    )
 
     calls = _at(-12, animal("whistle", random, _SECONDS, SAMPLERATE)[0])
     parts = {"calls": calls, "background": _at(-2, noises.hiss(random, SAMPLERATE))}
-    yield Scene("Animals from wind", "A bird, 10 dB below a steady wind.", "--preset field", "field", parts)
+    yield Scene(
+        "outdoors",
+        "Animals from wind",
+        "A bird, 10 dB below a steady wind.",
+        "--preset field",
+        "field",
+        parts,
+    )

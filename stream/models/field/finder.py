@@ -13,7 +13,7 @@ from .weights import WEIGHTS
 
 _ATOM_SECONDS, _HABIT_SECONDS = 16.0, 8.0
 # Added to each gate's log odds. The fit weighs a lost call like noise left in, but a survey minds it more.
-_LEANINGS = np.array([1.5, 0, 0, 0.8], np.float32)
+_LEANINGS = np.array([1.5, 0, 0.8, 0.8], np.float32)
 _EVEN_EVIDENCE = 8.0  # a partial with this much is as likely a tone as noise
 _LONGEST_OVER_PATIENCE = 1.5  # a running mean takes this many time constants to pass three quarters
 

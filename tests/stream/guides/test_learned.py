@@ -39,7 +39,7 @@ def test_band_gives_each_part_of_a_song_to_its_stem():
     stems = separate(mixture, song.SAMPLERATE, "band")
     for name, least in {"vocals": 8, "drums": 8, "bass": 5, "other": 2}.items():
         assert si_sdr(stems[name], parts[name]) > si_sdr(mixture, parts[name]) + least, name
-    for absent in ("drums", "vocals"):
+    for absent in ("drums", "bass", "vocals"):
         rest = mixture - parts[absent]
         assert separate(rest, song.SAMPLERATE, "band")[absent].var() < 0.05 * rest.var(), absent
 

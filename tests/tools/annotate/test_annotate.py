@@ -402,4 +402,3 @@ def test_a_preset_needs_no_box_and_its_whole_result_can_be_heard_and_saved(page,
         with page.expect_download() as download:
             page.click("text=Save voice.wav")
         assert download.value.path().read_bytes() == (tmp_path / "stems/voice.wav").read_bytes()
-        page.screenshot(path="/tmp/page.png")

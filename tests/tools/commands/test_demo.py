@@ -28,7 +28,7 @@ def test_the_page_shows_and_plays_every_job_by_itself(demo, page):
     page.on("pageerror", faults.append)
     page.on("request", lambda request: addresses.append(request.url[:5]))
     page.goto((demo[0] / "unbraid-demo.html").as_uri())
-    assert page.locator("section").count() == 5
+    assert page.locator("section").count() == 7
     assert page.evaluate("[...document.images].every(image => image.naturalWidth > 500)")
     page.wait_for_function("[...document.querySelectorAll('audio')].every(audio => audio.duration > 10)")
     assert min(float(text.split()[0]) for text in page.locator("span").all_inner_texts() if text) > 0

@@ -3,12 +3,13 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import soundfile
 from scipy.signal import resample_poly
 
+Item = TypeVar("Item")
 Signals = dict[str, Any]
 Box = tuple[float, float, float, float, str]  # start s, end s, low Hz, high Hz (-1: open), source
 

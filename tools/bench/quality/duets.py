@@ -41,7 +41,7 @@ def duet_notes(audio: Path, rng: np.random.Generator) -> Iterator[Case]:
         yield Case(f"{a.stem}+{b.stem}", 44100, stems, "duet", any_order=True)
 
 
-def chorale_pairs(audio: Path) -> Iterator[tuple[str, Any, Any]]:
+def chorale_pairs(audio: Path) -> Iterator[tuple[Any, ...]]:
     for piece in sorted(audio.glob("music/bach10_*")):
         for a, b in (("violin", "bassoon"), ("violin", "saxophone"), ("clarinet", "bassoon")):
             parts = (read(piece / f"{part}.flac", 44100) for part in (a, b))

@@ -80,7 +80,7 @@ def _speech_rows(audio: Path) -> Iterator[list[object]]:
 
 
 def _presence_rows(audio: Path) -> Iterator[list[object]]:
-    """Blocks of 30 ms in the `denoise` suite. One is spoken if the voice is within 20 dB of its mean power."""
+    """Blocks of 30 ms in the `denoise` suite. A spoken one has the voice within 20 dB of its mean."""
     from pywebrtc_audio import VoiceDetector
     from sklearn.metrics import roc_auc_score
 
@@ -107,9 +107,8 @@ def _presence_rows(audio: Path) -> Iterator[list[object]]:
 def run(audio: Path | None, output: Path | None) -> None:
     """With `output`, the figures also go to quality.json there."""
     if not audio:
-        raise InputError(
-            f"`quality` needs --audio DIR, with the recordings of {Path(__file__).parent / 'recordings.csv'}"
-        )
+        listing = Path(__file__).with_name("recordings.csv")
+        raise InputError(f"`quality` needs --audio DIR, with the recordings that {listing} names")
     tables = {
         "Mixtures": (("Suite", "Preset", "Mixtures", "Mean SI-SDR gain, dB", "Worst", ""), _suite_rows),
         "The filter's parts, dB": (("Suite", *_PARTS, "All, with `--prime 40`"), _part_rows),

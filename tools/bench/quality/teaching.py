@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy.signal import stft
@@ -14,8 +15,8 @@ def known_pairs(audio: Path) -> Iterator[tuple[str, int, Any, Any]]:
     """Two talkers, two instruments, and a singer with a band."""
     for a, b in zip(clips(audio, "speech/*_f*.flac"), clips(audio, "speech/*_m*.flac"), strict=False):
         yield f"{a.stem}+{b.stem}", 16000, read(a, 16000), read(b, 16000)
-    for name, a, b in chorale_pairs(audio):
-        yield name, 44100, a, b
+    for name, first, second in chorale_pairs(audio):
+        yield name, 44100, first, second
     yield from [song for song in songs(audio) if len(song[2]) > 25 * song[1]][::2]
 
 
@@ -51,8 +52,8 @@ def boxes(stems: Signals, rate: int, seconds: float, rng: np.random.Generator) -
         freq, time, spectrum = stft(x, rate, nperseg=rate // 16)
         grid = np.meshgrid(time, freq)
         weights = np.abs(spectrum).ravel() ** 2
-        energy[name] = np.histogram2d(*map(np.ravel, grid), (times, bands), weights=weights)[0]
-    total = sum(energy.values())
+        energy[name] = np.histogram2d(grid[0].ravel(), grid[1].ravel(), (times, bands), weights=weights)[0]
+    total = np.sum(list(energy.values()), axis=0)
     found = []
     for name, own in energy.items():
         clear = np.argwhere((own > 0.85 * total) & (own > 1e-3 * total.max()))
