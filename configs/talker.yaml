@@ -7,6 +7,8 @@ model: nmf
 latency: 400
 window: 0.128
 hop: 0.032
+taught:
+  guide: talker  # trained further, with the example and the stream through different microphones
 line:
   guide: lead  # makes the first split of labelled stretches
 nmf:

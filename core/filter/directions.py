@@ -41,12 +41,17 @@ def telling(signatures: np.ndarray) -> np.ndarray:
     return signatures[..., bands // 20 : bands * 7 // 8].reshape(*signatures.shape[:-3], size * size, -1)
 
 
-def amounts(frames: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """How much of each place's signature is in each frame's, by least squares."""
+def projector(places: np.ndarray) -> np.ndarray:
+    """What `amounts` needs of the places' signatures."""
     rows = telling(places).reshape(len(places), -1)
     gram = rows @ rows.T
     gram.flat[:: len(gram) + 1] += 1e-2 * gram.trace() + 1e-12
-    return np.maximum(telling(frames).reshape(*frames.shape[:-3], -1) @ rows.T @ np.linalg.inv(gram), 0)
+    return np.asarray(rows.T @ np.linalg.inv(gram))
+
+
+def amounts(frames: np.ndarray, projector: np.ndarray) -> np.ndarray:
+    """How much of each place's signature is in each frame's, by least squares."""
+    return np.asarray(np.maximum(telling(frames).reshape(*frames.shape[:-3], -1) @ projector, 0))
 
 
 def likeness(first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -58,7 +63,7 @@ def likeness(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 def unexplained(frames: np.ndarray, places: np.ndarray) -> np.ndarray:
     """What is left of each frame's signature when, band by band, any amount of the places' is taken out."""
-    expected = np.tensordot(amounts(frames, places), telling(places), 1)
+    expected = np.tensordot(amounts(frames, projector(places)), telling(places), 1)
     expected /= np.linalg.norm(expected, axis=1, keepdims=True) + np.float32(1e-20)
     heard = telling(frames)
     return np.asarray(heard - np.maximum((heard * expected).sum(axis=1, keepdims=True), 0) * expected)

@@ -110,8 +110,16 @@ class People(Renderer):
 
     def _by_seat_and_voice(self, frame: Frames, shares: F1) -> tuple[C2, C3]:
         assert self.voiceprint and self.turns
-        voiceprint, power = self.voiceprint(frame)
-        sounding, demixer = bool(power and (shares[-1] < 0.5 or not self.is_guided)), self.demixer
+        demixer, voiceprint, power = (
+            self.demixer,
+            np.zeros(self.voiceprint.size, np.float32),
+            float(frame.power.sum()),
+        )
+        if not (
+            demixer and demixer.best.sweeps and demixer.hops % 3
+        ):  # seats need only a sample of each voice
+            voiceprint, power = self.voiceprint(frame)
+        sounding = bool(power and (shares[-1] < 0.5 or not self.is_guided))
         if demixer:
             demixer.hear(frame.spectrum[0], voiceprint[: timbre.EMBEDDING], sounding=sounding)
         spectrum = self.late(frame.spectrum)[0]

@@ -48,6 +48,7 @@ class Seats(Stateful):
         self.floor, self.before = np.full(shape[2], 1e30), np.zeros(bins)
         self.paths, self.recent_paths = (np.zeros((n, channels + 1)) for n in (people, _RECENT))
         self.count = self.frames = self.calm = 0
+        self._projector: np.ndarray | None = None
 
     def state_ranges(self) -> Ranges:
         return {"count": (0, len(self.signatures)), "weights": (0, _MEMORY)}
@@ -68,7 +69,9 @@ class Seats(Stateful):
 
     def shares(self, signatures: np.ndarray) -> np.ndarray:
         """Of each taken seat; about 1 where its person speaks alone."""
-        return directions.amounts(signatures, self.taken) + 0.05
+        if self._projector is None:
+            self._projector = directions.projector(self.taken)
+        return directions.amounts(signatures, self._projector) + 0.05
 
     def _by_delay(self, needed: float) -> np.ndarray:
         """Weights of the recent frames whose strongest path is one that no seat has, as when all talk."""
@@ -118,7 +121,9 @@ class Seats(Stateful):
 
     def _move(self, signature: F3, voice: np.ndarray) -> int:
         """Who has come to a new seat: its former owner, or the likeliest voice of those who fell silent."""
-        amounts = directions.amounts(self.recent, np.concatenate([self.signatures, signature[None]]))
+        amounts = directions.amounts(
+            self.recent, directions.projector(np.concatenate([self.signatures, signature[None]]))
+        )
         since = slice((amounts[:, -1] > 0.6).argmax() + 3, None)
         heard = (_near(self.recent_paths[since], self.paths) + np.minimum(amounts[since, :-1], 1) ** 2).sum(
             axis=0
@@ -138,7 +143,7 @@ class Seats(Stateful):
         )
         self.weights[seat] = min(self.weights[seat] + weight + 1e-9, _MEMORY)
         self.signatures[seat] += (signature - self.signatures[seat]) * (weight / self.weights[seat])
-        self.paths[seat] = _path(self.signatures[seat])
+        self.paths[seat], self._projector = _path(self.signatures[seat]), None
         self.voices[seat] += weight * (voice - 0.002 * self.voices[seat])
 
     def hear(self, signature: F3, voice: F1) -> int | None:
@@ -155,7 +160,7 @@ class Seats(Stateful):
         if self.frames % 3:
             return None
         is_full = (vacancy := self._vacancy()) is None
-        if self.calm < (_RECENT if is_full else 6) or (is_full and self.frames % 9):
+        if self.calm < (_RECENT if is_full else 6) or (is_full and self.frames % 12):
             return None
         if (weights := self._newcomer(is_full=is_full)) is None:
             return None
@@ -164,5 +169,5 @@ class Seats(Stateful):
         person = self._move(found, heard) if vacancy is None else vacancy
         self.signatures[person], self.weights[person], self.count = found, 2, max(self.count, person + 1)
         self.voices[person] = heard + self.voices[person] * is_full
-        self.calm, self.paths[person] = 0, _path(found)
+        self.calm, self.paths[person], self._projector = 0, _path(found), None
         return person

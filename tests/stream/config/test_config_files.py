@@ -77,7 +77,7 @@ BOMB = "a0: &a0 [x, x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 9}]\
         (BOMB, "limit of 10000 values"),
         ("#" * (limits.MAX_CONFIG_BYTES + 1), "larger than the limit"),
         ("summary: é\n# ".encode() + b"\xe9", "not plain text in one encoding"),
-        (b"\x89PNG\0\0\0\r", "not a text file"),
+        (b"\x89PNG\0\0\0\r", "not plain text"),
     ],
     ids=lambda value: ascii(value)[:30],
 )
