@@ -3,7 +3,6 @@
 import json
 import warnings
 from collections.abc import Iterator
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +11,7 @@ import soxr
 
 from ....stream import Separator, separate
 from ....stream.errors import InputError
+from ...terminal.progress import say
 from ..table import print_table
 from .cases import Case, read
 from .scores import diarisation_error, gain, stems_of
@@ -32,9 +32,11 @@ _FILTERED = ("room-pair", "room-array", "room-moved", "bleed", "interview")
 
 
 def _cases(audio: Path, suite: str) -> list[Case]:
-    with suppress(StopIteration, RuntimeError, ValueError, IndexError):  # its recordings are not all there
+    try:
         return list(SUITES[suite](audio, np.random.default_rng(0)))
-    return []
+    except (StopIteration, RuntimeError, ValueError, IndexError) as fault:
+        say(f"warning: {suite} is left out, as its recordings are not all there ({fault})")
+        return []
 
 
 def _suite_rows(audio: Path) -> Iterator[list[object]]:
@@ -93,6 +95,8 @@ def _presence_rows(audio: Path) -> Iterator[list[object]]:
             VoiceDetector(16000),
         )
         spoken = np.square(voice[: blocks * 480]).reshape(blocks, -1).mean(axis=1) > 0.01 * voice.var()
+        if spoken.all():
+            continue
         chances = []
         for block in np.split(mixture[: blocks * 480].astype(np.float32), blocks):
             separator.process(block)

@@ -43,7 +43,7 @@ def lead_soloists(audio: Path, rng: np.random.Generator) -> Iterator[Case]:
     """A solo line over piano or guitar."""
     rate = 44100
     for backing in ("piano_chopin_op55no1", "guitar_acoustic"):
-        chords = read(Path(__file__).parents[1] / f"audio/solo/{backing}.flac", rate)
+        chords = read(audio / f"solo/{backing}.flac", rate)
         for melody in melodies(audio):
             start = rng.integers(len(chords) - 20 * rate)
             stems = balance(rng, 20 * rate, lead=read(melody, rate), rest=chords[start:])
