@@ -82,6 +82,7 @@ def separate(
         guides=guides,
         model=model,
         expansion=expansion,
+        gives_profiles=False,
     )
 
     def excerpts(start: float, stop: float) -> Iterator[np.ndarray]:

@@ -33,9 +33,13 @@ def new_engine(
     labels: Path | Sequence[Label] | None = None,
     also_read: Sequence[str] = (),
     expansion: float = 1.0,
+    gives_profiles: bool = True,
     **choices: Any,
 ) -> Engine:
-    """`choices` are those of `resolve`. The sound has been slowed down `expansion` times."""
+    """`choices` are those of `resolve`. The sound has been slowed down `expansion` times.
+
+    Unless it `gives_profiles`, it may also be unable to take examples later.
+    """
     if isinstance(labels, str | os.PathLike):
         from .files.labels.table import LabelTable
 
@@ -47,6 +51,8 @@ def new_engine(
         from .learning.time_scale import with_time_scale
 
         job = with_time_scale(job, samplerate, expansion, examples or {})
+    if not (gives_profiles or taught or labels is not None):
+        job = job.without_idle_nmf()
     engine = Engine(samplerate, channels, job, marks)
     for name, example in (examples or {}).items():
         from .learning.teaching import teach

@@ -6,6 +6,9 @@ import sysconfig
 import zipfile
 from pathlib import Path
 
+from unbraid.core.compile.fastmath import raise_to
+from unbraid.tools.compile.wheels import add_kernels
+
 ROOT = Path(__file__).parents[1]
 PACKAGES = ("core", "stream", "configs", "tools", "package")
 
@@ -42,3 +45,10 @@ def test_the_wheel_holds_every_file_and_works_from_another_folder(tmp_path):
         [sys.executable, "-S", "-c", script], cwd=tmp_path, env=environment, text=True
     )
     assert "denoise" in out and out.endswith(f"('lead', 'rest') {site / 'unbraid/tools/cli.py'}\n")
+
+    bundled = tmp_path / "bundled"
+    bundled.mkdir()
+    with zipfile.ZipFile(add_kernels(next(tmp_path.glob("*.whl")), [raise_to], "x86-64", bundled)) as wheel:
+        needs = wheel.read(next(name for name in wheel.namelist() if name.endswith("/METADATA"))).decode()
+    (numba,) = [line for line in needs.splitlines() if line.startswith("Requires-Dist: numba")]
+    assert numba.endswith('; extra == "train"')

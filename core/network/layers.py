@@ -201,12 +201,13 @@ def _softmax(logits: F1, shares: F2) -> None:
 
 
 @kernel
-def run(program: Program, features: F3, first: int, shares: F3) -> None:
+def run(program: Program, values: F1, features: F3, first: int, shares: F3) -> None:
     """Fill `shares` (hops, sources, cells) from the `features` (hops, cells, columns) from hop `first` on.
 
-    Each is for the hop of its lane that lies the whole look-ahead earlier.
+    Each is for the hop of its lane that lies the whole look-ahead earlier. It works in `values`: the
+    program's, or a copy.
     """
-    values, logits = program.values, (shares.shape[1] - 1) * shares.shape[2]
+    logits = (shares.shape[1] - 1) * shares.shape[2]
     for start in range(0, len(features), program.batch):
         steps = min(program.batch, len(features) - start)
         given, placed = features[start : start + steps].reshape(-1), values[program.features :]

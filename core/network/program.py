@@ -1,5 +1,7 @@
 """Turns a described network and its weights into the list of operations that layers.py runs."""
 
+import threading
+import weakref
 from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
@@ -11,6 +13,7 @@ from .architecture import FEATURES_INPUT, MODE_INPUT, Architecture, Layer, Size
 from .layers import ADD, AHEAD, COMBS, COPY, DENSE, GATHER, MEMORY, POOL, RECTIFY, Operation, Program
 
 _BATCH = 4  # steps at once: enough to share each matrix, and few enough for the cache
+_threads = threading.local()
 
 
 class _Tables:
@@ -207,11 +210,19 @@ class _Writer:
 
 
 def at_rest(program: Program, lanes: int) -> Program:
-    """Another stream's program. It shares the matrices, and has its own outputs and memories."""
-    values = aligned(program.values.shape)
-    values[:] = program.values
+    """Another stream's program. It has only its memories to itself."""
     running, past = (aligned((lanes, *part.shape[1:])) for part in (program.running, program.past))
-    return program._replace(values=values, running=running, past=past)
+    return program._replace(running=running, past=past)
+
+
+def workspace(program: Program) -> np.ndarray:
+    """This thread's copy of the program's `values`. A run leaves nothing there that the next one needs."""
+    copies, key = vars(_threads), str(id(program.values))
+    if key not in copies:
+        copies[key] = aligned(program.values.shape)
+        copies[key][:] = program.values
+        weakref.finalize(program.values, copies.pop, key)
+    return copies[key]  # type: ignore[no-any-return]
 
 
 def assemble(

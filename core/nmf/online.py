@@ -345,6 +345,8 @@ def _skim(
 class OnlineNmf:
     """Each source has `slots` places for atoms, all empty at first. Atoms keep unit sum."""
 
+    learns = True  # or all its atoms are fixed, and need no statistics
+
     def __init__(self, sources: int, slots: int, bands: int, tuning: Tuning) -> None:
         self.bands, self.slots, self.settings = bands, slots, tuning
         width = padded(bands)
@@ -352,7 +354,7 @@ class OnlineNmf:
         self.owner = np.repeat(np.arange(sources, dtype=np.int64), slots)
         self.status = np.zeros(sources * slots, np.int64)
         self.traces = np.zeros((3, sources * slots), np.float32)
-        self.statistics = aligned((3, sources * slots, width))
+        self.statistics = aligned((3, sources * slots * self.learns, width))
         self.clock = np.zeros(2)
         parts, targets, weights, up, down = aligned((5, sources + 1, width))
         self._work = Work(parts, targets, weights, up, down, aligned((width,)), bands)
@@ -373,6 +375,11 @@ class OnlineNmf:
             self.statistics[_B, rows] = (
                 frames * width * (self.atoms[rows] * width) ** (self.settings.beta - 1)
             )
+
+    @property
+    def has_example(self) -> bool:
+        """Fixed atoms fill a source's slots from the first."""
+        return FIXED in self.status[:: self.slots].tolist()
 
     def keep_alive(self) -> None:
         """Never take the atoms placed so far for dead. With a very short memory, most would seem so."""

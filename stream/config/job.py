@@ -4,7 +4,7 @@ import dataclasses
 import os
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -63,7 +63,7 @@ class Job:
         split = ((key.rpartition("."), value) for key, value in self.values.items())
         return settings_class(name)(**{key[2]: value for key, value in split if key[0] == name})
 
-    @property
+    @cached_property
     def engine(self) -> EngineSettings:
         settings: EngineSettings = self.section("")
         return settings
@@ -75,6 +75,16 @@ class Job:
     @property
     def guides(self) -> list[str]:
         return [name for step in self.engine.guides for name in step.split("+")]
+
+    def without_idle_nmf(self) -> "Job":
+        """For a stream that has no example, and is never taught or asked for a profile.
+
+        An NMF with no trust, behind a network that hints everywhere, could only learn for those.
+        """
+        is_hinted = self.guides == ["learned"] and self.section("learned").confidence >= 1
+        if self.engine.model == "nmf" and is_hinted and not self.section("nmf").trust:
+            return dataclasses.replace(self, values={**self.values, "model": "hints"})
+        return self
 
     def source_index(self, name: str, where: str = "") -> int:
         return find_source(name, self.sources, where)

@@ -36,6 +36,7 @@ def _pool(bands: F2, bounds: I1, scale: F1, cells: F2) -> None:
 
 class _Fixed(OnlineNmf, Stateful):
     STATE = ("atoms", "status", "traces")
+    learns = False
 
     def renew(self, source: int, first: int, slots: int, atoms: F2) -> None:
         """Activations carry on: an atom changes little between renewals."""

@@ -50,7 +50,6 @@ class Framer(Stateful):
         self.signal = np.zeros((grid.channels, self.kept + self.batch * grid.hop), np.float32)
         self.filled = self.kept
         self.hops = 0
-        self._frames = np.empty((self.batch, grid.channels, grid.window), np.float32)
 
     def state_ranges(self) -> Ranges:
         return {"filled": (self.kept, self.kept + self.grid.hop - 1), "signal": (-_LOUDEST, _LOUDEST)}
@@ -67,8 +66,9 @@ class Framer(Stateful):
             count = (self.filled - self.kept) // grid.hop
             if not count:
                 return
-            stft.cut_frames(self.signal, self.start, grid.hop, grid.windows[0], self._frames[:count])
-            spectrum = fft.forward(self._frames[:count])
+            cut = np.empty((count, grid.channels, grid.window), np.float32)
+            stft.cut_frames(self.signal, self.start, grid.hop, grid.windows[0], cut)
+            spectrum = fft.forward(cut)
             power = np.empty((count, grid.bands), np.float32)
             stft.band_power(spectrum, grid.edges, power)
             yield Frames(grid, self.hops, spectrum, power, self.signal, self.start)

@@ -10,7 +10,7 @@ from ...core.network import layers
 from ...core.network.architecture import FEATURES_INPUT
 from ...core.network.cells import STEP_SECONDS, sharpness
 from ...core.network.features import FeatureState, extract
-from ...core.network.program import assemble, at_rest
+from ...core.network.program import assemble, at_rest, workspace
 from ...core.signal import downmix, fft, stft
 from ..errors import GridError
 from ..files.stored.guide import Weights
@@ -120,7 +120,7 @@ class RunningNetwork(Stateful):
         """
         program = (self.programs if conditioned else self.unconditioned)[copy]
         shares = np.empty((len(features), len(self.weights.sources), features.shape[1]), np.float32)
-        layers.run(program, features, self.steps - len(features), shares)
+        layers.run(program, workspace(program), features, self.steps - len(features), shares)
         return shares
 
     def on_grid(self, shares: F3, stems: I1) -> F3:

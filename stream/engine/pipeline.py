@@ -13,7 +13,7 @@ from ..config import registry
 from ..errors import GridError, UnbraidError
 from .knowledge import Knowledge
 from .profile import Profile
-from .stage import Context, Frames, Guide, Hints, Model
+from .stage import Context, Frames, Guide, Hints, Model, as_argument
 from .state import Delay, Stateful
 
 
@@ -122,6 +122,6 @@ class Pipeline(Stateful):
         masks = self.model.explain(frames.power, hints)
         if masks.shape != hints.share.shape:
             raise UnbraidError(f"the model gave the shape {masks.shape}, and not {hints.share.shape}")
-        masks = np.require(masks, np.float32, ["C", "W"])
+        masks = as_argument(masks)
         stft.wiener_masks(masks)
         return self.spectrum(frames.spectrum), masks

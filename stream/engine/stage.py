@@ -74,6 +74,12 @@ class Frames:
         return fft.forward(frames)
 
 
+def as_argument(array: np.ndarray) -> F3:
+    """As a kernel takes it. Alone, `np.require` would cost a live hop several microseconds."""
+    is_fit = array.dtype == np.float32 and array.flags.carray
+    return array if is_fit else np.require(array, np.float32, ["C", "W"])
+
+
 @kernel
 def _pool_hints(share: F3, confidence: F3, new_share: F3, new_confidence: F3) -> None:
     shares, weights = share.reshape(-1), confidence.reshape(-1)
@@ -103,8 +109,9 @@ class Hints:
         """Pool one more opinion: shares are averaged by confidence, and confidences add."""
         weights = np.empty_like(self.confidence)
         weights[...] = confidence
-        shares = share if np.shape(share) == self.share.shape else np.broadcast_to(share, self.share.shape)
-        _pool_hints(self.share, self.confidence, np.require(shares, np.float32, ["C", "W"]), weights)
+        is_whole = isinstance(share, np.ndarray) and share.shape == self.share.shape
+        shares = share if is_whole else np.broadcast_to(share, self.share.shape)
+        _pool_hints(self.share, self.confidence, as_argument(shares), weights)
 
 
 class Stage(Stateful):

@@ -42,7 +42,7 @@ class Settings:
 
 @kernel
 def _blend(parts: F3, exponent: float, trust: float, share: F3, confidence: F3) -> None:
-    """Turn `parts` into shares, and pool them with the hints."""
+    """Turn `parts` into shares, and pool them with the hints. With no trust, a sure hint stands exactly."""
     total, own = np.empty(parts.shape[2], np.float32), np.float32(trust + 1e-6)
     for t in range(len(parts)):
         total[:] = 0
@@ -54,7 +54,8 @@ def _blend(parts: F3, exponent: float, trust: float, share: F3, confidence: F3) 
         for source in range(parts.shape[1]):
             row, hinted, sure = parts[t, source], share[t, source], confidence[t, source]
             for f in range(len(row)):
-                row[f] = (own * row[f] / total[f] + sure[f] * hinted[f]) / (own + sure[f])
+                pooled = (own * row[f] / total[f] + sure[f] * hinted[f]) / (own + sure[f])
+                row[f] = hinted[f] if trust == 0 and sure[f] >= 1 else pooled
 
 
 class _Online(OnlineNmf, Stateful):
@@ -104,7 +105,7 @@ class Nmf(Model):
             self.online.place(source, 0, pink, LEARNING, 1.0)
 
     def explain(self, power: F2, hints: Hints) -> F3:
-        options, taught = self.options, FIXED in self.online.status.tolist()
+        options, taught = self.options, self.online.has_example
         trust = options.example_trust if taught else options.trust
         # With no say in the masks, it only learns for a later example or profile.
         factorise = self.online.factorise if taught or trust or options.replay else self.online.skim

@@ -1,3 +1,5 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 from recordings import record, warble
@@ -37,3 +39,17 @@ def test_mistakes_are_explained():
         separate(warble(channels=2).T, 8000)
     with pytest.raises(InputError, match="prime"):
         separate(warble(), 8000, prime=-1)
+
+
+def test_streams_in_turn_and_on_threads_do_not_disturb_each_other():
+    sounds = [warble(1), warble(1)[::-1].copy()]
+    alone = [Separator(8000, 1, "denoise").process(sound)["voice"] for sound in sounds]
+    separators = [Separator(8000, 1, "denoise") for _ in sounds]
+    in_turn = [
+        [each.process(sound[n : n + 500])["voice"] for each, sound in zip(separators, sounds, strict=True)]
+        for n in range(0, 8000, 500)
+    ]
+    with ThreadPoolExecutor(2) as pool:
+        threaded = list(pool.map(lambda x: Separator(8000, 1, "denoise").process(x)["voice"], sounds * 8))
+    assert np.array_equal(np.concatenate(in_turn, axis=1), alone)
+    assert np.array_equal(threaded, alone * 8)

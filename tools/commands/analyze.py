@@ -8,7 +8,6 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from ...stream.errors import InputError
-from ..separate.inputs import plan
 from ..terminal.interrupts import Interrupts
 from ..terminal.job_flags import add_job_flags, job_keywords, seconds
 from ..terminal.progress import Progress, say
@@ -35,6 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from ..analyze.analysis_run import analyze_file
+    from ..separate.inputs import plan
     from ..separate.request import Request
 
     if args.output == "-":

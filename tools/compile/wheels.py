@@ -1,6 +1,7 @@
 """`make wheels`: builds the plain wheel, and from it one for each platform with the kernels inside."""
 
 import argparse
+import re
 import shutil
 import subprocess
 import sys
@@ -20,6 +21,7 @@ TAGS = {
     "arm64": "manylinux2014_aarch64.manylinux_2_17_aarch64",
     "windows-x86-64": "win_amd64",
 }
+_NUMBA = re.compile(r"^Requires-Dist: numba[^;\n]*$", re.MULTILINE)  # only training then needs it
 _ROOT = Path(__file__).resolve().parents[2]
 
 
@@ -39,6 +41,9 @@ def add_kernels(plain: Path, chosen: Sequence[Kernel], platform: str, folder: Pa
         inside = tree / "unbraid" / Path(store.PACKAGED).resolve().relative_to(_ROOT)
         with Progress(platform, len(chosen), unit="kernels") as progress:
             build(chosen, str(inside), [target.name for target in PLATFORMS[platform]], progress)
+        (metadata,) = tree.glob("*.dist-info/METADATA")
+        text = metadata.read_text(encoding="utf-8")
+        metadata.write_text(_NUMBA.sub(r'\g<0>; extra == "train"', text), encoding="utf-8")
         _run("wheel", "pack", tree, "--dest-dir", scratch)
         _run("wheel", "tags", "--remove", "--platform-tag", TAGS[platform], *Path(scratch).glob("*.whl"))
         (wheel,) = Path(scratch).glob("*.whl")

@@ -106,7 +106,7 @@ class _Recording:
             return None
         try:
             run = StemRun.restore(folder, self.request, reader, is_old=self.record.version < VERSION)
-            if self._misread(run.read):
+            if self._misread(run.read) or (self.profiles and run.engine.job.engine.model == "hints"):
                 return None
             for name in run.names if self.record.version == 1 else ():
                 from ...stream.files.stored.migrations.runs import rewrite_part

@@ -223,7 +223,8 @@ class Request:
 
     def keywords(self, reader: Reader) -> dict[str, Any]:
         """Those of `new_engine`."""
-        return self.own_job(reader) | {"expansion": time_expansion(reader.metadata())}
+        expansion = time_expansion(reader.metadata())
+        return self.own_job(reader) | {"expansion": expansion, "gives_profiles": bool(self.profiles)}
 
     def sent(self, reader: Reader, done: int = 0) -> Reference | None:
         """The reference, for a run that has already taken `done` frames."""

@@ -16,6 +16,22 @@ from .entry import define_entry
 
 
 class _Library(codegen.JITCodeLibrary):
+    """Holds one function, and only names what that calls. numba's would hold copies, level upon level."""
+
+    callees: tuple["_Library", ...] = ()
+
+    def add_linking_library(self, library: "_Library") -> None:
+        library._ensure_finalized()
+        self.callees += (library,)
+
+    def with_all_callees(self) -> Any:
+        needed = [self]
+        for library in needed:
+            needed += [each for each in dict.fromkeys(library.callees) if each not in needed]
+        for library in needed[1:]:
+            self._final_module.link_in(library._final_module, preserve=True)
+        return self._final_module
+
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
@@ -27,8 +43,8 @@ class _Library(codegen.JITCodeLibrary):
         options = binding.create_pipeline_tuning_options(speed_level=0)
         passes.run(self._final_module, binding.create_pass_builder(self._codegen._tm, options))
 
-    def _finalize_specific(self) -> None:
-        pass
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
 
 
 class _Translator(codegen.JITCPUCodegen):
@@ -56,4 +72,4 @@ def portable_module(kernel: Definition) -> Any:
         library.add_ir_module(module)
         library.add_linking_library(compiled.library)
         library.finalize()
-    return library._final_module
+        return library.with_all_callees()

@@ -56,7 +56,7 @@ def shaken_twin(network):
 def run(program, features, sources, cuts):
     shares = np.empty((len(features), sources, features.shape[1]), np.float32)
     for start, end in zip([0, *cuts], [*cuts, len(features)], strict=True):
-        layers.run(program, features[start:end], start, shares[start:end])
+        layers.run(program, program.values, features[start:end], start, shares[start:end])
     return shares
 
 
@@ -177,11 +177,12 @@ def test_what_only_carries_the_extra_cues_can_be_left_out_while_they_are_zero(to
         assert len(program.unconditioned) < len(program.operations)
         layers.run(
             program._replace(operations=program.unconditioned),
+            program.values,
             features[:quick_until],
             0,
             shares[:quick_until],
         )
-        layers.run(program, features[quick_until:], quick_until, shares[quick_until:])
+        layers.run(program, program.values, features[quick_until:], quick_until, shares[quick_until:])
         return shares
 
     taught_later = np.concatenate([unconditioned[:20], told[20:]])

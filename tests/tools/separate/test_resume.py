@@ -73,6 +73,13 @@ def test_after_a_signal(stems, words, blocks, number):
     assert_resumes(stems, *JOB, *words)
 
 
+def test_a_profile_that_is_asked_for_only_on_resuming_has_heard_everything(tmp_path):
+    interrupted(*JOB)
+    assert unbraid(*JOB, "--resume", "--save-profile", "noise=late.profile").status == 0
+    assert unbraid(*JOB, "-o", "unbroken", "--save-profile", "noise=early.profile").status == 0
+    assert (tmp_path / "late.profile").read_bytes() == (tmp_path / "early.profile").read_bytes()
+
+
 def test_with_a_table_of_calls(stems):
     words = (*JOB, "--set", "guides=noise-floor", "--set", "model=hints", "--activity-format", "raven")
     interrupted(*words)
