@@ -17,7 +17,7 @@ from .grid import plan
 from .label_hints import LabelHints
 from .masking import masker_for
 from .profile import Profile
-from .stage import Context, Frames, Idle
+from .stage import Context, Frames, Idle, as_argument
 from .state import Delay, Ranges, Stateful
 
 if TYPE_CHECKING:
@@ -40,6 +40,20 @@ def _leave_the_rest(stems: F2, energies: D1) -> None:
         for n in range(len(stem)):
             energy += stem[n] * stem[n]
         energies[source] = energy
+
+
+@kernel
+def _deliver(audio: F3, count: int, stems: F3, done: int, ready: F3) -> int:
+    """Append what fits of `count` frames to `stems`, and leave the others in `ready` for the next block."""
+    fits, channels = min(count, stems.shape[1] - done), stems.shape[2]
+    for source in range(len(audio)):
+        given, left = audio[source].reshape(-1), ready[source].reshape(-1)
+        stem, later = stems[source].reshape(-1)[done * channels :], given[fits * channels :]
+        for n in range(fits * channels):
+            stem[n] = given[n]
+        for n in range((count - fits) * channels):
+            left[n] = later[n]
+    return done + fits
 
 
 class Transaction:
@@ -177,7 +191,7 @@ class Engine(Stateful):
     def advance(self, frames: F2, reference: F2 | None = None) -> F3:
         """Stems (sources, frames, channels) for finite frames."""
         stems, masker = np.empty((len(self.sources), *frames.shape), np.float32), self.masker
-        done = self._deliver(self.ready[:, : self.waiting], stems, 0)
+        given, done = self.waiting, _deliver(self.ready, self.waiting, stems, 0, self.ready)
         batches = self.framer.push(frames)
         if reference is not None:
             self.expect_reference()
@@ -190,7 +204,9 @@ class Engine(Stateful):
             if self.floor and not masker.is_linear:
                 masks *= np.float32(1 - self.floor)
                 masks[..., self._floor_source, :] += np.float32(self.floor)
-            done = self._deliver(masker.render(spectrum, masks), stems, done)
+            audio = as_argument(masker.render(spectrum, masks))
+            given, done = given + audio.shape[1], _deliver(audio, audio.shape[1], stems, done, self.ready)
+        self.waiting = given - done
         if self.seen < self.latency:
             stems[:-1, : self.latency - self.seen] = 0  # masks smear sound to before the start
         self.seen += len(frames)
@@ -200,14 +216,6 @@ class Engine(Stateful):
             stems[:-1][self._floor_source : self._floor_source + 1] += np.float32(self.floor) * stems[-1]
         _leave_the_rest(stems.reshape(len(stems), frames.size), self.energies)
         return stems
-
-    def _deliver(self, audio: F3, stems: F3, done: int) -> int:
-        """Append what fits of `audio` to `stems`; less than a hop is left waiting for the next block."""
-        fits = min(audio.shape[1], stems.shape[1] - done)
-        stems[:-1, done : done + fits] = audio[:, :fits]
-        self.waiting = audio.shape[1] - fits
-        self.ready[:, : self.waiting] = audio[:, fits:]
-        return done + fits
 
     def flush(self) -> Stems:
         """The last `latency` samples of each source. It is as if that much silence were processed."""

@@ -8,7 +8,7 @@ from ...core.compile.kernel import F2, kernel
 from ...core.signal import fft, stft
 from .blocks import as_frames
 from .grid import Grid
-from .stage import Frames
+from .stage import Frames, as_argument
 from .state import Ranges, Stateful
 
 Excerpts = Callable[[float, float], Iterable[np.ndarray]]
@@ -21,11 +21,14 @@ _LOUDEST = np.float32(1e12)  # keeps power within float32
 
 
 @kernel
-def _limit(signal: F2, start: int, count: int) -> None:
+def _append(block: F2, signal: F2, start: int) -> int:
+    """As much as there is room for."""
+    count = min(len(block), signal.shape[1] - start)
     for channel in range(len(signal)):
         new = signal[channel, start:]
         for n in range(count):
-            new[n] = min(max(new[n], -_LOUDEST), _LOUDEST)
+            new[n] = min(max(block[n, channel], -_LOUDEST), _LOUDEST)
+    return count
 
 
 def _keep_freed_memory() -> None:
@@ -56,13 +59,10 @@ class Framer(Stateful):
 
     def push(self, block: F2) -> Iterator[Frames]:
         """The frames that `block` (frames, channels; finite) completes. Use each batch before the next."""
-        grid = self.grid
+        grid, block = self.grid, as_argument(block)
         while len(block):
-            room = self.signal.shape[1] - self.filled
-            piece, block = block[:room], block[room:]
-            self.signal[:, self.filled : self.filled + len(piece)] = piece.T
-            _limit(self.signal, self.filled, len(piece))
-            self.filled += len(piece)
+            taken = _append(block, self.signal, self.filled)
+            block, self.filled = block[taken:], self.filled + taken
             count = (self.filled - self.kept) // grid.hop
             if not count:
                 return

@@ -49,7 +49,8 @@ class _Step(Stateful):
         self.confidence = Delay(0 if first else delay, (context.sources, grid.bands))
 
     def __call__(self, frames: Frames, hints: Hints) -> tuple[Frames, Hints]:
-        hints = Hints(self.share(hints.share), self.confidence(hints.confidence))
+        if self.delay:
+            hints = Hints(self.share(hints.share), self.confidence(hints.confidence))
         for guide in self.guides:
             guide.hint(frames, hints)
         if delay := self.delay:
@@ -114,8 +115,8 @@ class Pipeline(Stateful):
     def __call__(self, frames: Frames) -> tuple[C3, F3]:
         """The spectrum `delay` hops before these frames, and its masks (hops, sources, bands)."""
         # A batch ends wherever a guide is refreshed, or the result would depend on the batches.
-        for every in (guide.refresh_every for guide in self.chain.guides):
-            if every and (due := every - frames.first % every) < len(frames):
+        for guide in self.chain.guides if len(frames.power) > 1 else ():
+            if (every := guide.refresh_every) and (due := every - frames.first % every) < len(frames):
                 early, late = self(frames.part(0, due)), self(frames.part(due, len(frames)))
                 return np.concatenate([early[0], late[0]]), np.concatenate([early[1], late[1]])
         frames, hints = self.chain(frames)

@@ -74,7 +74,7 @@ class Frames:
         return fft.forward(frames)
 
 
-def as_argument(array: np.ndarray) -> F3:
+def as_argument(array: np.ndarray) -> np.ndarray:
     """As a kernel takes it. Alone, `np.require` would cost a live hop several microseconds."""
     is_fit = array.dtype == np.float32 and array.flags.carray
     return array if is_fit else np.require(array, np.float32, ["C", "W"])
