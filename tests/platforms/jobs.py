@@ -106,12 +106,25 @@ def total(count: int) -> float:
         "--preset denoise --latency 32",
         "--preset lead --activity",
         "--preset duet",
+        "--preset denoise --reference chords.wav",
+        "--preset speakers",
+        "--preset bleed",
+        "--preset field --activity",
+        "--preset nmf",
+        "--preset talker --source voice=line.wav",
         "--source line=line.wav --source chords=chords.wav",
         "--labels labels.txt",
     ],
 )
 def test_presets(job):
     assert_same_stems("mix.wav", *job.split())
+
+
+@pytest.mark.parametrize("job", ["podcast", "karaoke"])
+def test_finished_files(job):
+    for where in PYTHONS:
+        unbraid(where, job, "mix.wav", "--to", f"{where}.flac")
+    assert_alike(*(soundfile.read(f"{where}.flac")[0] for where in PYTHONS))
 
 
 def test_a_folder_of_formats_and_odd_names_in_two_processes():
@@ -136,14 +149,14 @@ def test_pipes_carry_every_byte():
 
 INTERRUPTED = """
 import itertools, signal, sys
-from unbraid.stream import Separator
+from unbraid.stream.engine.engine import Engine
 from unbraid.tools.cli import main
-process, calls = Separator.process, itertools.count(1)
+process, calls = Engine.process, itertools.count(1)
 def interrupting(*arguments):
     if next(calls) == 2:
         signal.raise_signal(signal.SIGINT)
     return process(*arguments)
-Separator.process = interrupting
+Engine.process = interrupting
 sys.exit(main(sys.argv[1:]))
 """
 
