@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
+from rooms import during, heard, talker
 from signals import duo
 from unbraid.tools.compile.ahead_of_time import kernels
 
@@ -107,8 +108,6 @@ def total(count: int) -> float:
         "--preset lead --activity",
         "--preset duet",
         "--preset denoise --reference chords.wav",
-        "--preset speakers",
-        "--preset bleed",
         "--preset field --activity",
         "--preset nmf",
         "--preset talker --source voice=line.wav",
@@ -118,6 +117,14 @@ def total(count: int) -> float:
 )
 def test_presets(job):
     assert_same_stems("mix.wav", *job.split())
+
+
+@pytest.mark.parametrize("preset", ["speakers", "bleed"])
+def test_people(preset):
+    turns = during(8, (0, 2), (4, 6)), during(8, (2, 4), (6, 8))
+    first, second = (talker(8, pitch, seed) * turns[seed] for seed, pitch in enumerate((110, 210)))
+    soundfile.write("talk.wav", heard(first, [0, 5], 0) + heard(second, [6, 0], 1), RATE, "FLOAT")
+    assert_same_stems("talk.wav", "--preset", preset)
 
 
 @pytest.mark.parametrize("job", ["podcast", "karaoke"])
