@@ -18,6 +18,7 @@ from .timing import mixture, song, speed
 from .whole_command import megabytes, start_up, write
 
 _RATE = 48_000
+_NEED_TWO = ("bleed", "speakers")  # the other presets' live hops are mono
 
 
 def _slow_hops(separator: Engine, audio: np.ndarray) -> tuple[float, float]:
@@ -32,8 +33,11 @@ def _slow_hops(separator: Engine, audio: np.ndarray) -> tuple[float, float]:
 
 
 def _rows(folder: Path) -> Iterator[list[object]]:
-    stereo, mono = mixture(_RATE, 2), mixture(_RATE, 1)
-    files = [write(folder / f"{n}.wav", audio, _RATE) for n, audio in enumerate((stereo, mono, mono[:_RATE]))]
+    stereo = mixture(_RATE, 2)
+    whole, short = (
+        write(folder / "whole.wav", stereo, _RATE),
+        write(folder / "short.wav", stereo[:_RATE], _RATE),
+    )
     examples = {
         name: write(folder / f"{name}.wav", stem[:, None], _RATE) for name, stem in song(_RATE).items()
     }
@@ -44,26 +48,27 @@ def _rows(folder: Path) -> Iterator[list[object]]:
         flags = ["--preset", preset, "--force", "-o", str(folder / "stems")]
         flags += [f"--source={name}={path}" for name, path in taught.items()]
         flags += ["--labels", str(labels)] if labels else []
-        start, _ = start_up("separate", files[2], *flags, repeats=4)
-        memory = [megabytes("separate", file, *flags) for file in files[:2]]
+        start, _ = start_up("separate", short, *flags, repeats=4)
+        memory = megabytes("separate", whole, *flags)
         separator = new_engine(_RATE, 2, preset, examples=taught, labels=labels)
         prepare(separator, lambda start, end: [stereo[round(start * _RATE) : round(end * _RATE)]])
         latency = max(32, resolve(preset=preset).engine.least_latency)
-        live = new_engine(_RATE, 1, preset, examples=taught, labels=labels, latency_ms=latency)
-        live.process(mono[:_RATE])
-        usual, slow = _slow_hops(live, mono)
+        heard = stereo if preset in _NEED_TWO else mixture(_RATE, 1)
+        live = new_engine(_RATE, heard.shape[1], preset, examples=taught, labels=labels, latency_ms=latency)
+        live.process(heard[:_RATE])
+        usual, slow = _slow_hops(live, heard)
         yield [
             f"`{preset}`", f"{speed(separator, stereo):.0f}", f"{1000 * separator.latency / _RATE:.0f}",
-            f"{memory[0]:.0f}", f"{memory[1]:.0f}", f"{start:.2f}", f"{usual:.1%}", f"{slow:.1%}",
+            f"{memory:.0f}", f"{start:.2f}", f"{usual:.1%}", f"{slow:.1%}",
             "yes" if slow < 0.5 else "barely" if usual < 0.7 else "no",
         ]  # fmt: skip
 
 
 def run(audio: Path | None, out: Path | None) -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    header = ["Preset", "× real time, stereo", "Delay, ms", "Peak MB, stereo", "Peak MB, mono", "1 s file, s"]
+    header = ["Preset", "× real time", "Delay, ms", "Peak MB", "1 s file, s"]
     header += ["Live hop, median", "Slowest 0.1%", "Keeps up live"]
     kernels = "numba's JIT" if store.jit_only() else "kept machine code"
-    title = f"48 kHz, one core, {kernels}"
+    title = f"48 kHz stereo, one core, {kernels}"
     with tempfile.TemporaryDirectory() as scratch:
         print_table(title, header, _rows(Path(scratch)))

@@ -16,18 +16,26 @@ _COMMAND = "import sys; from unbraid.tools.cli import main; sys.exit(main())"
 _WITH_MEMORY = """
 import sys
 from unbraid.tools.cli import main
-status = main()
+if status := main():
+    sys.exit(status)
 from unbraid.tools.bench.timing import peak_megabytes
-print(peak_megabytes())
-sys.exit(status)
+print("\\n", peak_megabytes(), file=sys.stderr)
 """
 
 
-def _python(*arguments: str) -> str:
-    done = subprocess.run([sys.executable, *arguments], capture_output=True, text=True, check=False)
+def _python(*arguments: str, piped: bytes = b"") -> str:
+    """The last line of standard error."""
+    done = subprocess.run(
+        [sys.executable, *arguments],
+        input=piped,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        check=False,
+    )
+    last = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
     if done.returncode:
-        raise UnbraidError(f"the benchmark's run failed: {done.stderr.strip().splitlines()[-1]}")
-    return done.stdout
+        raise UnbraidError(f"the benchmark's run failed: {last}")
+    return last
 
 
 def write(path: Path, audio: np.ndarray, samplerate: int) -> str:
@@ -36,8 +44,8 @@ def write(path: Path, audio: np.ndarray, samplerate: int) -> str:
     return str(path)
 
 
-def megabytes(*words: str) -> float:
-    return float(_python("-c", _WITH_MEMORY, *words))
+def megabytes(*words: str, piped: bytes = b"") -> float:
+    return float(_python("-c", _WITH_MEMORY, *words, piped=piped))
 
 
 def start_up(*words: str, repeats: int) -> tuple[float, float]:

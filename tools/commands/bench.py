@@ -15,6 +15,7 @@ _BENCHMARKS = {
     "round-trip": ("round_trip",),
     "scaling": ("scaling",),
     "long": ("long_run",),
+    "interfaces": ("interfaces",),
     "peers": ("peers",),
     "quality": ("quality",),
     "field": ("field",),
@@ -36,7 +37,7 @@ unbraid bench papers --audio recordings/ -o plots/
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("benchmark", nargs="?", default="presets", help=f"{', '.join(_BENCHMARKS)} (default presets)")
-    add("recording", nargs="?", type=Path, help="for `peers`: the recording to time them on")
+    add("recording", nargs="?", type=Path, help="for `peers` and `interfaces`: the recording to time")
     add(
         "--audio",
         metavar="DIR",
@@ -49,8 +50,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if args.benchmark not in _BENCHMARKS:
         raise unknown("benchmark", args.benchmark, _BENCHMARKS)
-    if (args.benchmark == "peers") != bool(args.recording):
-        raise InputError("`peers`, and only it, takes a recording: unbraid bench peers FILE")
+    if (args.benchmark in ("peers", "interfaces")) != bool(args.recording):
+        raise InputError(
+            "`peers` and `interfaces`, and only they, take a recording: unbraid bench peers FILE"
+        )
     if args.audio and not args.audio.is_dir():
         raise InputError(f"{args.audio}: no such folder")
     if args.output:
