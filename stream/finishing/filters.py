@@ -1,5 +1,6 @@
 """FFmpeg's filters, on blocks of (frames, channels)."""
 
+import gc
 from array import array
 from collections.abc import Iterator
 from fractions import Fraction
@@ -13,12 +14,14 @@ from ...core.compile.kernel import F2
 SILENCE = -70.0  # LUFS; the standard ignores what is quieter
 METER_SECONDS, METER_WINDOW = 0.1, 0.4
 _OVERSAMPLING = 4
+_FRAME = 4096  # each filter keeps several frames, at its own rate and precision
 
 
 class _Chain:
     def __init__(self, samplerate: int, channels: int, *filters: tuple[str, str]) -> None:
         self._rate, self._channels, self._position = samplerate, channels, 0
         self._layout = f"{channels}c" if channels in (1, 2, 6, 8) else f"{channels} channels"
+        gc.collect(0)  # the graphs of the pass before
         self._graph = graph = av.filter.Graph()
         source = graph.add_abuffer(None, samplerate, "flt", self._layout, time_base=Fraction(1, samplerate))
         steps = (graph.add(*step) for step in (*filters, ("aformat", "flt"), ("abuffersink",)))
@@ -28,12 +31,17 @@ class _Chain:
         """What is ready after this block. None ends the stream."""
         if block is None:
             self._graph.push(None)
-        elif len(block):
-            samples = np.array(block, np.float32, order="C").reshape(1, -1)
+            yield from self._ready()
+            return
+        for start in range(0, len(block), _FRAME):
+            samples = np.array(block[start : start + _FRAME], np.float32, order="C").reshape(1, -1)
             frame = av.AudioFrame.from_ndarray(samples, "flt", self._layout)
             frame.sample_rate, frame.pts = self._rate, self._position
-            self._position += len(block)
+            self._position += frame.samples
             self._graph.push(frame)
+            yield from self._ready()
+
+    def _ready(self) -> Iterator[Any]:
         while True:
             try:
                 yield self._graph.pull()
@@ -61,7 +69,10 @@ class Limiter(_Chain):
     def __init__(self, samplerate: int, channels: int, ceiling: float, *, true_peak: bool) -> None:
         steps = [("alimiter", f"limit={10 ** (min(ceiling, 0) / 20)}:attack=5:release=80:level=0:latency=1")]
         if true_peak:
-            steps = [("aresample", str(_OVERSAMPLING * samplerate)), *steps, ("aresample", str(samplerate))]
+            up, down = (
+                ("aresample", f"{n * samplerate}:internal_sample_fmt=fltp") for n in (_OVERSAMPLING, 1)
+            )
+            steps = [up, *steps, down]
         super().__init__(samplerate, channels, *steps)
         self._given = 0
 

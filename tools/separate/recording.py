@@ -1,6 +1,8 @@
 """Separates one input into a folder of stems: checks first, then starts, resumes or skips."""
 
+import gc
 import os
+import sys
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
@@ -201,6 +203,8 @@ def separate_recording(
     file: Path | None = None,
 ) -> Outcome:
     """Write stems into `folder`, or work there on one `file`. A report may raise, to stop resumably."""
+    if "av" in sys.modules:
+        gc.collect()  # PyAV's objects form cycles, and Python does not see the megabytes that they hold
     with request.open(os.fspath(path)) as reader, ExitStack() as stack:
         kind = partial(ResultFile, file) if file else SingleFile if request.to else StemFolder
         stems = kind(Path(folder), request, _spec(reader, request, file))

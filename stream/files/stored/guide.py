@@ -4,11 +4,10 @@ import os
 import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cache, cached_property, reduce
 from itertools import chain
 from pathlib import Path
 from typing import Any
-from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -94,12 +93,8 @@ class Weights:
 
     @classmethod
     def load(cls, name: str) -> "Weights":
-        """`name` is a shipped guide's, or a path. Streams that run at the same time share a shipped one."""
-        if not is_shipped(name):
-            return cls._read(Path(name))
-        if not (weights := _in_use.get(path := SHIPPED / f"{name}.guide")):
-            weights = _in_use[path] = cls._read(path)
-        return weights
+        """`name` is a shipped guide's, or a path. All streams share a shipped one."""
+        return _read_once(SHIPPED / f"{name}.guide") if is_shipped(name) else cls._read(Path(name))
 
     @classmethod
     def _read(cls, path: Path) -> "Weights":
@@ -110,7 +105,7 @@ class Weights:
             raise InputError(f"{path}: damaged, or not an Unbraid guide") from None
 
 
-_in_use: WeakValueDictionary[Path, Weights] = WeakValueDictionary()
+_read_once = cache(Weights._read)
 
 
 def add_own_networks(

@@ -13,6 +13,7 @@ from scipy.signal import resample_poly
 from unbraid.stream import separate
 from unbraid.stream.files.audio.reader import open_audio
 from unbraid.stream.finishing.leveller import level_gains
+from unbraid.tools.bench.whole_command import megabytes
 
 
 @pytest.fixture(autouse=True)
@@ -82,6 +83,13 @@ def test_loudness_and_true_peak_by_another_meter(name, target):
     result = load(Path(name))
     assert len(result) == len(bursts) and abs(loudness(result) - target) < 1
     assert np.abs(resample_poly(result, 8, 1)).max() < 10 ** (-1 / 20)
+
+
+def test_a_folder_of_episodes_takes_the_memory_of_one():
+    for number in range(30):
+        record(Path("many", f"{number}.wav"), 1, 48000)
+    megabytes("podcast", "many/0.wav", "-o", "warm")  # may compile
+    assert megabytes("podcast", "many") < megabytes("podcast", "many/0.wav", "-o", "one") + 12
 
 
 def test_the_bit_rate_is_the_one_asked_for():
