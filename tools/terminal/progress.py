@@ -45,11 +45,14 @@ class Progress:
         self.label, self.total, self.unit = _printable(label), total, unit
         self._terminal = _on_terminal()
         self._first: tuple[float, float] | None = None
+        self._done = 0.0
         self._due = time.monotonic() + (_REDRAW_SECONDS if self._terminal else _LOG_SECONDS)
 
     def __call__(self, done: float) -> None:
         now = time.monotonic()
-        self._first = self._first or (now, done)  # speed leaves out compiling, and what a resumed run had
+        if not self._first or done < self._done:  # another pass over the recording has its own speed
+            self._first = now, done  # which leaves out compiling, and what a resumed run had
+        self._done = done
         if now < self._due:
             return
         from tqdm import tqdm  # late: a short run is over sooner than this import

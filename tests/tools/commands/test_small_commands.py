@@ -123,6 +123,16 @@ def test_the_bar_shows_speed_and_time_left_on_a_terminal(monkeypatch):
     assert re.search(r"50% \|█+.? +\| 1:00:00/2:00:00  60x real time  01:00 left", shown)
 
 
+def test_a_second_pass_has_its_own_speed(monkeypatch, capsys):
+    monkeypatch.setattr(
+        progress, "time", type("Clock", (), {"monotonic": iter([0, 1, 200, 201, 261]).__next__})
+    )
+    with progress.Progress("a", 7200) as bar:
+        for done in 0, 7200, 0, 3600:
+            bar(done)
+    assert capsys.readouterr().err.endswith("60x real time  01:00 left\n")
+
+
 def test_the_docs_list_todays_settings():
     page = Path(__file__).parents[3] / "docs/settings.md"
     assert page.read_text() == unbraid("presets", "--settings").out
