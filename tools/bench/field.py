@@ -51,8 +51,8 @@ def _gains(case: Mixture) -> list[float]:
     return [si_sdr(stem, case.calls) - si_sdr(audio, case.calls) for stem in stems]
 
 
-def listed_calls(audio: np.ndarray) -> list[Label]:
-    separator = new_engine(RATE, 1, "field")
+def listed_calls(audio: np.ndarray, rate: int = RATE) -> list[Label]:
+    separator = new_engine(rate, 1, "field")
     detector = CallDetector(separator)
     found = [call for stems in separator.aligned([audio]) for call in detector.add(stems)]
     return [Label(*call[:5]) for call in found + detector.finish()]

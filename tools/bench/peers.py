@@ -8,7 +8,6 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import redirect_stderr
 from functools import partial
-from itertools import starmap
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +24,7 @@ from ..cli import main
 from ..terminal.progress import say
 from .online_nmf import FLOOR, held_out_divergence, spectra
 from .room_peers import against_aec3, against_ilrma
-from .table import print_table
+from .table import print_table, race_row
 from .timing import cpu_seconds, feed, side_by_side, speed
 from .whole_command import write
 
@@ -55,7 +54,9 @@ def _against_noisereduce(audio: np.ndarray, rate: int) -> Iterator[list[object]]
 
         spent = side_by_side(ours, lambda: theirs(False), lambda: theirs(True))
     seconds = len(audio) / rate
-    yield _row("`denoise`, the whole command", seconds / spent[0], "noisereduce", seconds / min(spent[1:]))
+    yield race_row(
+        "`denoise`, the whole command", seconds / spent[0], "noisereduce", seconds / min(spent[1:])
+    )
 
 
 def _against_deep_filter_net(audio: np.ndarray, rate: int) -> Iterator[list[object]]:
@@ -81,7 +82,7 @@ def _against_deep_filter_net(audio: np.ndarray, rate: int) -> Iterator[list[obje
     library.df_free(state)
     for separator, spent in zip(separators, ours, strict=True):
         name = f"`denoise`, hop by hop at {1000 * separator.latency / rate:.0f} ms"
-        yield _row(name, len(samples) / rate / spent, "DeepFilterNet3", len(samples) / rate / theirs)
+        yield race_row(name, len(samples) / rate / spent, "DeepFilterNet3", len(samples) / rate / theirs)
 
 
 def _rnnoise(audio: np.ndarray, rate: int) -> float:
@@ -147,23 +148,19 @@ def _nmf_row(audio: np.ndarray, seconds: float, atoms: int) -> list[object]:
         f"{held_out_divergence(held_out, learned[who]):.2f}" for who in ("ours", "theirs")
     )
     heard = seconds * len(frames) / (len(frames) + len(held_out))
-    return _row(
+    return race_row(
         f"`OnlineNMF`, {atoms} atoms (divergence {fits})", heard / spent[0], "MiniBatchNMF", heard / spent[1]
     )
 
 
-def _row(ours: str, our_speed: float, peer: str, peer_speed: float) -> list[object]:
-    return [ours, f"{our_speed:.0f}", peer, peer_speed, f"{our_speed / peer_speed:.2f}"]
-
-
 def _against_rnnoise(audio: np.ndarray, rate: int) -> Iterator[list[object]]:
     theirs = len(audio) / rate / _rnnoise(audio, rate)
-    yield _row("`denoise`", speed(new_engine(rate, 1, "denoise"), audio), "RNNoise", theirs)
+    yield race_row("`denoise`", speed(new_engine(rate, 1, "denoise"), audio), "RNNoise", theirs)
 
 
 def _against_repet_sim(audio: np.ndarray, rate: int) -> Iterator[list[object]]:
     theirs = len(audio) / rate / _repet_sim(audio, rate)
-    yield _row("`lead`", speed(new_engine(rate, 1, "lead"), audio), "REPET-SIM", theirs)
+    yield race_row("`lead`", speed(new_engine(rate, 1, "lead"), audio), "REPET-SIM", theirs)
 
 
 def _against_scikit_learn(audio: np.ndarray, rate: int) -> Iterator[list[object]]:
@@ -177,7 +174,7 @@ def _against_bare_transform(audio: np.ndarray, rate: int) -> Iterator[list[objec
     for name, settings in jobs.items():
         separator = new_engine(rate, 1, examples=examples, settings=settings)
         ours, theirs = side_by_side(partial(feed, separator, audio), _bare_transform(audio))
-        yield _row(f"Two profiles, with {name}", seconds / ours, "STFT and inverse", seconds / theirs)
+        yield race_row(f"Two profiles, with {name}", seconds / ours, "STFT and inverse", seconds / theirs)
 
 
 def _rows(audio: np.ndarray, rate: int) -> Iterator[list[object]]:
@@ -188,8 +185,8 @@ def _rows(audio: np.ndarray, rate: int) -> Iterator[list[object]]:
         _against_repet_sim,
         _against_scikit_learn,
         _against_bare_transform,
-        lambda *given: starmap(_row, against_ilrma(*given)),
-        lambda *given: starmap(_row, against_aec3(*given)),
+        against_ilrma,
+        against_aec3,
     ):
         try:
             yield from compare(audio, rate)

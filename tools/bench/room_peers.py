@@ -8,10 +8,8 @@ import soxr
 
 from ...stream.offline import separate
 from ...stream.separator import Separator
+from .table import race_row
 from .timing import side_by_side
-
-Race = tuple[str, float, str, float]
-"""Our job and its speed, and the peer and its speed; times real time."""
 
 
 def _in_room(sound: np.ndarray, delays: np.ndarray, seed: int) -> np.ndarray:
@@ -25,7 +23,7 @@ def _in_room(sound: np.ndarray, delays: np.ndarray, seed: int) -> np.ndarray:
     return np.asarray(fftconvolve(sound[:, None], response, axes=0)[: len(sound)], np.float32)
 
 
-def against_ilrma(audio: np.ndarray, rate: int) -> Iterator[Race]:
+def against_ilrma(audio: np.ndarray, rate: int) -> Iterator[list[object]]:
     """The recording's halves are two people. ILRMA gets our window, half overlapping, and 30 iterations."""
     from pyroomacoustics.bss import ilrma
     from scipy.signal import istft, stft
@@ -40,7 +38,7 @@ def against_ilrma(audio: np.ndarray, rate: int) -> Iterator[Race]:
 
         spent = side_by_side(partial(separate, mixture, 16000, "speakers"), theirs, repeats=2)
         seconds = len(mixture) / 16000
-        yield (
+        yield race_row(
             f"`speakers`, {size} channels at 16 kHz",
             seconds / spent[0],
             "ILRMA, whole file",
@@ -48,7 +46,7 @@ def against_ilrma(audio: np.ndarray, rate: int) -> Iterator[Race]:
         )
 
 
-def against_aec3(audio: np.ndarray, rate: int) -> Iterator[Race]:
+def against_aec3(audio: np.ndarray, rate: int) -> Iterator[list[object]]:
     """WebRTC also suppresses noise, as `denoise` does."""
     from pywebrtc_audio import AudioProcessor
 
@@ -59,7 +57,7 @@ def against_aec3(audio: np.ndarray, rate: int) -> Iterator[Race]:
         AudioProcessor(48000, echo_cancellation=True, noise_suppression=True).process(heard, sent)
 
     spent = side_by_side(lambda: Separator(48000, 1, "denoise", latency_ms=32).process(heard, sent), theirs)
-    yield (
+    yield race_row(
         "`denoise` with `--reference`, 48 kHz",
         len(sent) / 48000 / spent[0],
         "WebRTC's AEC3",

@@ -9,3 +9,8 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[objec
     for row in rows:
         cells = (f"{cell:.1f}" if isinstance(cell, float) else str(cell) for cell in row)
         print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def race_row(ours: str, our_speed: float, peer: str, peer_speed: float) -> list[object]:
+    """Speeds are times real time."""
+    return [ours, f"{our_speed:.0f}", peer, peer_speed, f"{our_speed / peer_speed:.2f}"]

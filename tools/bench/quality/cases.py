@@ -26,7 +26,7 @@ class Case:
     labels: list[Box] = field(default_factory=list)
     scored: tuple[str, ...] = ()  # empty: all stems
     any_order: bool = False  # one assignment of outputs to stems, for the whole file
-    flags: tuple[str, ...] = ()
+    sources: int | None = None  # how many a blind preset is to find
     reference: np.ndarray | None = None  # what the loudspeaker was sent
 
     @property
@@ -60,6 +60,10 @@ def songs(audio: Path, kind: str = "music") -> Iterator[tuple[str, int, Any, Any
         rate = soundfile.info(vocals).samplerate
         band = sum(read(p, rate) for p in sorted(vocals.parent.glob("*.flac")) if p != vocals)
         yield vocals.parent.name, rate, read(vocals, rate), band
+
+
+def voiceless_noises(audio: Path) -> list[Path]:
+    return [p for p in clips(audio, "noise/*.flac", 10) if not any(w in p.stem for w in ("cry", "siren"))]
 
 
 def melodies(audio: Path) -> list[Path]:

@@ -8,7 +8,7 @@ import numpy as np
 import soundfile
 from scipy.signal import fftconvolve
 
-from .cases import Case, Suite, balance, clips, in_turns, read, shuffled
+from .cases import Case, Suite, balance, clips, in_turns, read, shuffled, voiceless_noises
 
 
 def heard(room: Path, place: int, source: np.ndarray, microphones: int, early: bool = False) -> Any:
@@ -26,8 +26,7 @@ def readers(audio: Path, rng: np.random.Generator, count: int) -> list[np.ndarra
 
 def ambience(audio: Path, rng: np.random.Generator, room: Path, microphones: int) -> Any:
     """Three noises, from three places in the room."""
-    noises = [p for p in clips(audio, "noise/*.flac", 10) if not any(w in p.stem for w in ("cry", "siren"))]
-    loops = (np.resize(read(p, 16000), 40 * 16000) for p in shuffled(rng, noises)[:3])
+    loops = (np.resize(read(p, 16000), 40 * 16000) for p in shuffled(rng, voiceless_noises(audio))[:3])
     return sum(heard(room, 3 + n, x / x.std(), microphones) for n, x in enumerate(loops))
 
 
@@ -44,8 +43,9 @@ def room_talkers(talkers: int, microphones: int, moved: bool = False) -> Suite:
                 images["speaker1"] = sum(heard(room, seat, x, microphones) for seat, x in parts)
             stems = balance(rng, 40 * 16000, **images, rest=ambience(audio, rng, room, microphones))
             stems["rest"] *= 10 ** (-20 / 20)
-            flags = ("--sources", str(talkers))
-            yield Case(room.name, 16000, stems, "speakers", scored=tuple(images), any_order=True, flags=flags)
+            yield Case(
+                room.name, 16000, stems, "speakers", scored=tuple(images), any_order=True, sources=talkers
+            )
 
     return suite
 
@@ -142,7 +142,13 @@ def interview(audio: Path, rng: np.random.Generator) -> Iterator[Case]:
             ambience(audio, rng, room, 1)[:, 0],
         )
         rest = 0.03 * fade * jingle(audio, rng) + 0.001 * noise / noise.std()
-        name, flags = f"{room.name}-{len(stems)}", ("--sources", str(len(stems)))
+        name = f"{room.name}-{len(stems)}"
         yield Case(
-            name, 16000, stems | {"rest": rest}, "speakers", scored=tuple(stems), any_order=True, flags=flags
+            name,
+            16000,
+            stems | {"rest": rest},
+            "speakers",
+            scored=tuple(stems),
+            any_order=True,
+            sources=len(stems),
         )

@@ -5,6 +5,7 @@ from itertools import permutations
 import numpy as np
 
 from ....stream import Label, separate
+from ...evaluate.scores import si_sdr
 from .cases import Case, Signals
 
 _FRAME_SECONDS, _SPOKEN, _COLLAR = 0.05, 1e-2, 5  # a frame is spoken above this part of a person's mean power
@@ -15,20 +16,15 @@ def stems_of(case: Case, settings: dict[str, object] | None = None, prime: float
         Label(a, b, name, low, high) if high > 0 else Label(a, b, name)
         for a, b, low, high, name in case.labels
     ]
-    count = int(case.flags[case.flags.index("--sources") + 1]) if "--sources" in case.flags else None
     return separate(
-        case.mixture, case.rate, case.preset, examples=case.examples, labels=marks, sources=count,
+        case.mixture, case.rate, case.preset, examples=case.examples, labels=marks, sources=case.sources,
         reference=case.reference, settings=settings, prime=prime,
     )  # fmt: skip
 
 
 def _si_sdr(estimate: np.ndarray, truth: np.ndarray) -> float:
     """Held to ±40 dB, so that one silent or perfect stem cannot decide a mean."""
-    estimate, truth = estimate.ravel(), truth.ravel()
-    target = truth * (estimate @ truth) / (truth @ truth)
-    return float(
-        10 * np.log10(np.clip((target @ target) / (np.sum((estimate - target) ** 2) + 1e-30), 1e-4, 1e4))
-    )
+    return float(np.clip(si_sdr(estimate, truth), -40, 40))
 
 
 def _paired(case: Case, stems: Signals) -> tuple[float, dict[str, str]]:

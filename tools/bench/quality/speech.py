@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.signal import butter, sosfilt
 
-from .cases import Case, Signals, balance, clips, in_turns, read, shuffled
+from .cases import Case, Signals, balance, clips, in_turns, read, shuffled, voiceless_noises
 
 
 def noisy_speech(audio: Path, rng: np.random.Generator) -> Iterator[tuple[str, Signals, Signals]]:
@@ -44,8 +44,7 @@ def denoise_example(audio: Path, rng: np.random.Generator) -> Iterator[Case]:
 def denoise_singing(audio: Path, rng: np.random.Generator) -> Iterator[Case]:
     """Someone sings, or holds a vowel, with noise 10 dB down."""
     singers = [*clips(audio, "solo/*voice*.flac", 3), *clips(audio, "music/*/vocals.flac")[::3]]
-    noises = [p for p in clips(audio, "noise/*.flac", 10) if not any(w in p.stem for w in ("cry", "siren"))]
-    for singer, noise in zip(singers, cycle(noises)):
+    for singer, noise in zip(singers, cycle(voiceless_noises(audio))):
         stems = balance(rng, 15 * 16000, voice=read(singer, 16000), noise=read(noise, 16000))
         stems["noise"] *= 10 ** (-10 / 20)
         name = singer.parent.name if singer.stem == "vocals" else singer.stem

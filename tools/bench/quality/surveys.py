@@ -9,16 +9,13 @@ import soundfile
 from scipy import ndimage, signal
 from scipy.optimize import linear_sum_assignment
 
-from ....stream import Detector, Separator
+from ..field import listed_calls
 
 Span = tuple[float, float, float, float]  # start, end, low, high
 
 
 def _rows(sound: np.ndarray, rate: int) -> list[Span]:
-    separator = Separator(rate, 1, "field")
-    detector = Detector(separator)
-    calls = detector.add(separator.process(sound)) + detector.add(separator.flush()) + detector.finish()
-    return [(call.start, call.end, call.low, call.high) for call in calls]
+    return [(call.start, call.end, call.low, call.high) for call in listed_calls(sound, rate)]
 
 
 def _median_clipping(sound: np.ndarray, rate: int) -> list[Span]:
