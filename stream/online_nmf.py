@@ -101,6 +101,10 @@ class OnlineNMF:
         inputs = InputTags(positive_only=True, sparse=True)
         return Tags(None, TargetTags(False), TransformerTags(["float64", "float32"]), input_tags=inputs)
 
+    def _slowness(self) -> int:
+        """Outside 0 to 2 the steps are damped, so it takes more of them."""
+        return 1 if 0 <= self._beta() <= 2 else 4
+
     def _beta(self) -> float:
         for name, (kind, least, most) in _RANGES.items():
             value = getattr(self, name)
@@ -159,9 +163,7 @@ class OnlineNMF:
     def fit(self, X: Any, y: None = None) -> Self:
         """Start afresh, and go through the rows `max_iter` times, in short runs of random order."""
         self._start(rows := _rows(X))
-        self.n_iter_ = self.max_iter or -(-_FIT_ROWS // max(len(rows), 100)) * (
-            1 if 0 <= self._beta() <= 2 else 4
-        )
+        self.n_iter_ = self.max_iter or -(-_FIT_ROWS // max(len(rows), 100)) * self._slowness()
         for _ in range(self.n_iter_):
             starts = self._rng.permutation(np.arange(0, len(rows), _RUN))
             order = (starts[:, None] + np.arange(_RUN)).ravel()
@@ -183,7 +185,7 @@ class OnlineNMF:
             levels = (chunk := rows[first : first + _CHUNK]).mean(axis=1, keepdims=True, dtype=np.float64)
             frames = (chunk / np.where(levels, levels, 1) + self.floor).astype(np.float32)
             nmf = BatchNmf(frames, atoms[None].astype(np.float32), self._beta())
-            for _ in range(_TRANSFORM_STEPS * (1 if 0 <= self._beta() <= 2 else 4)):  # whose steps are damped
+            for _ in range(_TRANSFORM_STEPS * self._slowness()):
                 nmf.step(learn=False)
             found[first : first + _CHUNK] = nmf.h[0, :, : len(atoms)] * levels / sizes
         return found

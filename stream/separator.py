@@ -140,7 +140,7 @@ class Separator:
         from .learning.teaching import teach_again
 
         old = self._engine
-        teach_again(new := Engine(old.samplerate, old.channels, old.job, old.labels, old.latency), old)
+        teach_again(new := old.at_start(), old)
         new.floor = old.floor
         new.fader.fade_to(old.fader.gains, at_once=True)
         return new

@@ -227,6 +227,10 @@ class Engine(Stateful):
             guide.finish()
         return stems
 
+    def at_start(self) -> "Engine":
+        """Another for the same stream and job, which has heard and learned nothing."""
+        return Engine(self.samplerate, self.channels, self.job, self.labels, self.latency)
+
     def without_delay(self, stems: Stems) -> Stems:
         """What it has just returned, less whatever lies before the start of the stream."""
         early = max(0, self.latency - (self.seen - len(stems[self.sources[0]])))

@@ -110,14 +110,10 @@ class People(Renderer):
 
     def _by_seat_and_voice(self, frame: Frames, shares: F1) -> tuple[C2, C3]:
         assert self.voiceprint and self.turns
-        demixer, voiceprint, power = (
-            self.demixer,
-            np.zeros(self.voiceprint.size, np.float32),
-            float(frame.power.sum()),
-        )
-        if not (
-            demixer and demixer.best.sweeps and demixer.hops % 3
-        ):  # seats need only a sample of each voice
+        demixer = self.demixer
+        if demixer and demixer.best.sweeps and demixer.hops % 3:  # seats need only a sample of each voice
+            voiceprint, power = np.zeros(self.voiceprint.size, np.float32), float(frame.power.sum())
+        else:
             voiceprint, power = self.voiceprint(frame)
         sounding = bool(power and (shares[-1] < 0.5 or not self.is_guided))
         if demixer:

@@ -23,9 +23,8 @@ def with_time_scale(job: Job, samplerate: int, expansion: float, examples: Mappi
     scale = usual_time_scale(samplerate * expansion) * expansion
     for example in examples.values():
         if isinstance(example, str | os.PathLike) and is_archive(example):
-            if (profile := Profile.load(example)).calls_only and not 0.7 < scale_of(
-                profile, job
-            ) / scale < 1.4:
-                scale = scale_of(profile, job)
+            learned_at = scale_of(profile := Profile.load(example), job)
+            if profile.calls_only and not 0.7 < learned_at / scale < 1.4:
+                scale = learned_at
             break
     return replace(job, values=job.values | {"time_scale": min(scale, 15.0)})

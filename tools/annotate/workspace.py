@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ...stream.config.job import resolve
+from ...stream.config.settings import EngineSettings
 from ...stream.config.yaml_file import read_config
 from ...stream.errors import InputError, UnbraidError
 from ...stream.files.audio.reader import Reader, open_audio
@@ -61,17 +62,21 @@ def _choice(job: Mapping[str, Any]) -> dict[str, Any]:
     return choice | {"preset": preset}
 
 
+def _is_open(preset: str, engine: EngineSettings) -> bool:
+    """Whether its sources are only those that labels and examples name."""
+    return preset.lower() in ("labels", "examples") and not engine.sources
+
+
 def _has_fixed_sources(job: Mapping[str, Any]) -> bool:
     """Whether a label can only name one of the preset's own."""
     engine = resolve(**(choice := _choice(job))).engine
-    is_open = choice["preset"].lower() in ("labels", "examples") and not engine.sources
-    return not (is_open or engine.placeholder or engine.numbered)
+    return not (_is_open(choice["preset"], engine) or engine.placeholder or engine.numbered)
 
 
 def _given_sources(job: Mapping[str, Any], labelled: bool = False) -> list[str]:
     """The sources that a preset, config or example names before any label does."""
     resolved = resolve(**(choice := _choice(job)))
-    if choice["preset"].lower() in ("labels", "examples") and not resolved.engine.sources:
+    if _is_open(choice["preset"], resolved.engine):
         return list(job.get("examples") or ())
     if resolved.engine.placeholder:
         resolved = resolve(**choice, example_names=list(job.get("examples") or ()))

@@ -28,10 +28,10 @@ class Piece(NamedTuple):
     spool: IO[bytes]
 
 
-def can_be_cut(engine: Engine, request: Request, reader: Reader, done: int) -> bool:
+def can_be_cut(engine: Engine, request: Request, reader: Reader) -> bool:
     """Numbered sources could swap between pieces."""
-    settings, left = engine.job.engine, (request.expected_frames(reader) or 0) - done
-    is_named = bool(settings.sources) and not settings.numbered and engine.job.engine.model != "group-sparse"
+    settings, left = engine.job.engine, (request.expected_frames(reader) or 0) - engine.seen
+    is_named = bool(settings.sources) and not settings.numbered and settings.model != "group-sparse"
     is_long = left >= 2 * SHORTEST_SECONDS * reader.samplerate * max(engine.context.grid.time_scale, 1)
     return request.cores > 1 and is_named and is_long and not (reader.is_pipe or request.reference)
 
@@ -56,7 +56,7 @@ class Pieces:
 
         base, early = self._base, self._settle * bool(number)
         start = base.seen + number * self._length
-        engine = Engine(base.samplerate, base.channels, base.job, base.labels, base.latency)
+        engine = base.at_start()
         engine.restore(base.state())
         for marks in engine.marks:
             marks.offset += (start - early - base.seen) / base.samplerate

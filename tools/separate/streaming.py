@@ -116,7 +116,7 @@ class StemRun:
 
     def run(self, reader: Reader, progress: Callable[[float], None]) -> None:
         """To the end, with the parts on disk. If `progress` raises, there is a checkpoint to resume from."""
-        if can_be_cut(self.engine, self._request, reader, self.read):
+        if can_be_cut(self.engine, self._request, reader):
             self._run_in_pieces(reader, progress)
         else:
             self._run_in_turn(reader, progress)
@@ -181,9 +181,7 @@ def _stems_again(engine: Engine, reader: Reader, request: Request) -> Iterator[S
     """Those that it has given so far. An earlier release's table has other rows, so it is drawn anew."""
     from ...stream.learning.teaching import teach_again
 
-    teach_again(
-        again := Engine(engine.samplerate, engine.channels, engine.job, engine.labels, engine.latency), engine
-    )
+    teach_again(again := engine.at_start(), engine)
     request.prepare(again, reader)
     first = request.span(reader.samplerate)[0]
     return (again.without_delay(again.process(block)) for block in reader.blocks(first, first + engine.seen))
